@@ -1,0 +1,1 @@
+"""Flask-RefreshAuth measured beside its peers. Run `python -m benchmarks --help`."""

@@ -1,0 +1,69 @@
+"""The command line."""
+
+import argparse
+import sys
+import time
+
+from benchmarks.experiments import protected, refresh, throughput
+from benchmarks.harness.effort import FULL, QUICK
+from benchmarks.harness.errors import BenchmarkError
+from benchmarks.harness.postgres import require_server
+from benchmarks.harness.wrk import require_wrk
+from benchmarks.report import chart, docs, markdown
+from benchmarks.report.machine import describe_machine
+
+COMMAND = "python -m benchmarks"
+EXPERIMENTS = {
+    "protected": protected.run,
+    "refresh": refresh.run,
+    "gunicorn": throughput.run,
+}
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog=COMMAND,
+        description="Measure Flask-RefreshAuth beside its peers, and print Markdown.",
+        epilog="BENCH_DATABASE_URL names a PostgreSQL server where databases may be created.",
+    )
+    parser.add_argument("--quick", action="store_true", help="a smoke test, too short to quote")
+    parser.add_argument(
+        "--only", action="append", choices=EXPERIMENTS, help="run this benchmark; may be repeated"
+    )
+    parser.add_argument(
+        "--write-docs", action="store_true", help="update docs/performance.md and its chart"
+    )
+    arguments = parser.parse_args()
+    if arguments.write_docs and (arguments.quick or arguments.only):
+        parser.error("--write-docs needs a full run")
+    return arguments
+
+
+def main() -> None:
+    arguments = parse_arguments()
+    names = arguments.only or list(EXPERIMENTS)
+    # Whatever would stop the run late is tried first.
+    require_server()
+    if "gunicorn" in names:
+        require_wrk()
+    if arguments.write_docs:
+        docs.prose_around_results()
+
+    findings = []
+    for name in names:
+        print(f"{name} ...", end=" ", file=sys.stderr, flush=True)
+        started = time.monotonic()
+        findings.append(EXPERIMENTS[name](QUICK if arguments.quick else FULL))
+        print(f"{time.monotonic() - started:.0f} s", file=sys.stderr)
+
+    results = markdown.render(findings, describe_machine(" ".join([COMMAND, *sys.argv[1:]])))
+    print(results)
+    if arguments.write_docs:
+        docs.write_docs(results, chart.draw([f.panel for f in findings if f.panel]))
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except BenchmarkError as error:
+        sys.exit(f"\n{error}")

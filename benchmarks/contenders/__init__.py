@@ -1,0 +1,1 @@
+"""The same small API, built once with each library."""

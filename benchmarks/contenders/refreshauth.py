@@ -1,0 +1,36 @@
+"""Flask-RefreshAuth with its defaults: ES256, one-time refresh tokens, revocation on."""
+
+from benchmarks.contenders.contract import (
+    ACCESS_LIFETIME,
+    CLIENT_ID,
+    PROTECTED_PATH,
+    SCOPE,
+    TokenPair,
+)
+from benchmarks.contenders.flask_site import FlaskContender, db, load_active_user
+from flask_refreshauth import Identity, RefreshAuth, current_token, require_token
+
+
+class Ours(FlaskContender):
+    def __init__(self, database_url: str) -> None:
+        super().__init__(database_url)
+        self.app.config["REFRESHAUTH_ACCESS_LIFETIME"] = ACCESS_LIFETIME
+        self.auth = RefreshAuth(self.app, db)
+
+        @self.auth.identity_loader
+        def load_identity(subject: str) -> Identity | None:
+            user = load_active_user(subject)
+            return Identity(user.id, stamp=user.password_hash) if user else None
+
+        @self.app.get(PROTECTED_PATH)
+        @require_token(scopes=SCOPE)
+        def protected() -> dict[str, str]:
+            return {"subject": current_token.subject}
+
+    def add_client(self) -> None:
+        self.client_secret = self.auth.create_client(CLIENT_ID, scopes=SCOPE).secret
+
+    def log_in(self, user_id: int) -> TokenPair:
+        with self.app.app_context():
+            tokens = self.auth.issue_tokens(user_id, CLIENT_ID)
+        return TokenPair(tokens["access_token"], tokens["refresh_token"])

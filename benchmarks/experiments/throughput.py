@@ -1,0 +1,69 @@
+"""Requests per second through gunicorn, for every contender."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
+
+from benchmarks.contenders.contract import USER_IDS, bearer_request
+from benchmarks.contenders.roster import EVERYONE
+from benchmarks.harness import gunicorn, wrk
+from benchmarks.harness.driver import Driver
+from benchmarks.harness.effort import Effort
+from benchmarks.harness.rounds import Series, interleave
+from benchmarks.harness.workers import Worker, installed_workers
+from benchmarks.report.findings import Findings, Table, with_spread
+
+SESSIONS = 4 * wrk.CONNECTIONS
+
+
+def protected_load(driver: Driver) -> wrk.Load:
+    # wrk cannot tell which request a response answers, so all the tokens have one subject.
+    user_id = USER_IDS[0]
+    tokens = [driver.contender.log_in(user_id).access for _ in range(SESSIONS)]
+    template = bearer_request(wrk.TOKEN_PLACEHOLDER)
+    return wrk.Load(template, tokens, [f'"subject": ?"{user_id}"'], rotating=False)
+
+
+def refresh_load(driver: Driver) -> wrk.Load:
+    tokens = [pair.refresh for _, pair in driver.log_in(SESSIONS)]
+    template = driver.contender.refresh_request(wrk.TOKEN_PLACEHOLDER)
+    fields = driver.contender.token_fields
+    patterns = [f'"{field}": ?"([^"]+)"' for field in (fields.refresh, fields.access)]
+    return wrk.Load(template, tokens, patterns, rotating=True)
+
+
+LOADS = {"protected requests": protected_load, "refreshes": refresh_load}
+
+
+def measure(
+    worker: Worker, server: gunicorn.Server, prepare: Callable[[Driver], wrk.Load], seconds: int
+) -> wrk.Outcome:
+    # New sessions every time: wrk stops with requests in flight, whose new tokens are lost.
+    return wrk.apply_load(server, worker.call(prepare), seconds)
+
+
+def run(effort: Effort) -> Findings:
+    with installed_workers(*EVERYONE) as workers, ExitStack() as stack:
+        servers = {w: stack.enter_context(gunicorn.serve(w.entry, w.database_url)) for w in workers}
+        for server in servers.values():
+            server.wait_until_idle()
+        trials = {
+            (worker.entry, work): partial(measure, worker, server, prepare, effort.load_seconds)
+            for worker, server in servers.items()
+            for work, prepare in LOADS.items()
+        }
+        outcomes = interleave(trials, effort.load_rounds)
+
+    rows = []
+    for entry in EVERYONE:
+        runs = [outcomes[entry, work] for work in LOADS]
+        rates = [with_spread(Series.of(o.per_second for o in rounds), 1, 0) for rounds in runs]
+        busiest = max(outcome.cpu_share for rounds in runs for outcome in rounds)
+        rows.append([entry.label, *rates, f"{busiest:.0%}"])
+    note = (
+        f"{gunicorn.WORKERS} sync workers and {wrk.CONNECTIONS} connections from wrk, which checks "
+        f"every response; {effort.load_rounds} x {effort.load_seconds} s each. The last column is "
+        "the most of one core that wrk used in any run."
+    )
+    header = ["contender", *(f"{work} per second" for work in LOADS), "wrk's CPU"]
+    return Findings(Table("Over gunicorn", note, header, rows))

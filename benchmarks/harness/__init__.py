@@ -1,0 +1,1 @@
+"""Processes, databases and stopwatches: how things are measured."""

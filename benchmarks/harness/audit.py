@@ -1,0 +1,36 @@
+"""Proof that a contender does the checks it is timed on: skipping one is an easy way to win."""
+
+from benchmarks.contenders.contract import Request, bearer_request
+from benchmarks.harness.driver import Driver
+from benchmarks.harness.errors import BenchmarkError
+from benchmarks.harness.wsgi import send
+
+
+def require_refusal(driver: Driver, request: Request, what: str) -> None:
+    status = send(driver.contender.app, request).status
+    if not 400 <= status < 500:
+        raise BenchmarkError(f"{type(driver.contender).__name__} answered {status} to {what}")
+
+
+def alter(secret: str) -> str:
+    # Not the last character, some of whose bits base64 ignores.
+    return secret[:-10] + ("B" if secret[-10] == "A" else "A") + secret[-9:]
+
+
+def audit_protected_route(driver: Driver) -> None:
+    [(subject, pair)] = driver.log_in(1)
+    driver.fetch_subject(bearer_request(pair.access), subject)
+    require_refusal(driver, bearer_request(alter(pair.access)), "an altered access token")
+
+
+def audit_refresh(driver: Driver) -> None:
+    contender = driver.contender
+    [(subject, first)] = driver.log_in(1)
+    if secret := contender.client_secret:
+        contender.client_secret = alter(secret)
+        require_refusal(driver, contender.refresh_request(first.refresh), "a wrong client secret")
+        contender.client_secret = secret
+    second, _ = driver.refresh(first.refresh)
+    driver.fetch_subject(bearer_request(second.access), subject)
+    if contender.spends_refresh_tokens:
+        require_refusal(driver, contender.refresh_request(first.refresh), "a spent refresh token")

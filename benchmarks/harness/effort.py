@@ -1,0 +1,35 @@
+"""How much work a run does."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Effort:
+    rounds: int
+    #: Logins that each contender's refreshes take turns on.
+    sessions: int
+    many_sessions: int
+    revocations: int
+    distinct_tokens: int
+    load_rounds: int
+    load_seconds: int
+
+
+FULL = Effort(
+    rounds=40,
+    sessions=1_000,
+    many_sessions=1_000_000,
+    revocations=100_000,
+    distinct_tokens=1_000_000,
+    load_rounds=3,
+    load_seconds=2,
+)
+QUICK = Effort(
+    rounds=2,
+    sessions=30,
+    many_sessions=2_000,
+    revocations=1_000,
+    distinct_tokens=2_000,
+    load_rounds=1,
+    load_seconds=1,
+)

@@ -1,0 +1,63 @@
+"""What an experiment hands back."""
+
+from dataclasses import dataclass, field
+
+from benchmarks.harness.rounds import Series
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    note: str
+    header: list[str]
+    rows: list[list[str]]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    work: str
+    target: str
+    measured: str
+    met: bool
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One part of the chart: seconds per request, by label."""
+
+    title: str
+    bars: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Findings:
+    table: Table
+    verdicts: list[Verdict] = field(default_factory=list)
+    panel: Panel | None = None
+
+
+def with_spread(series: Series, scale: float, digits: int, unit: str = "") -> str:
+    median, lower, upper = (
+        f"{value * scale:,.{digits}f}" for value in (series.median, *series.quartiles)
+    )
+    return f"{median}{unit} ({lower} to {upper})"
+
+
+def microseconds(series: Series) -> str:
+    return with_spread(series, 1e6, 0, " µs")
+
+
+def milliseconds(series: Series) -> str:
+    return with_spread(series, 1e3, 2, " ms")
+
+
+def times(ratio: Series) -> str:
+    return with_spread(ratio, 1, 2, "x")
+
+
+def at_most(work: str, limit: float, baseline: str, ratio: Series) -> Verdict:
+    return Verdict(work, f"at most {limit:g}x {baseline}", times(ratio), ratio.median <= limit)
+
+
+def faster_than(work: str, factor: float, peer: str, ratio: Series) -> Verdict:
+    return Verdict(work, f"{factor:g}x faster than {peer}", times(ratio), ratio.median >= factor)
