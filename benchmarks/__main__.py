@@ -4,7 +4,15 @@ import argparse
 import sys
 import time
 
-from benchmarks.experiments import protected, refresh, throughput
+from benchmarks.experiments import (
+    dpop,
+    memory,
+    protected,
+    refresh,
+    revocations,
+    sessions,
+    throughput,
+)
 from benchmarks.harness.effort import FULL, QUICK
 from benchmarks.harness.errors import BenchmarkError
 from benchmarks.harness.postgres import require_server
@@ -16,6 +24,10 @@ COMMAND = "python -m benchmarks"
 EXPERIMENTS = {
     "protected": protected.run,
     "refresh": refresh.run,
+    "sessions": sessions.run,
+    "revocations": revocations.run,
+    "dpop": dpop.run,
+    "memory": memory.run,
     "gunicorn": throughput.run,
 }
 

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 HOST = "localhost"
+# As long as a browser's, because a session's row records it.
+USER_AGENT = "benchmark".ljust(110, ".")
 UNPROTECTED_PATH = "/unprotected"
 PROTECTED_PATH = "/protected"
 TOKEN_PATH = "/oauth/token"

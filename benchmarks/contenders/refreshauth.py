@@ -1,5 +1,7 @@
 """Flask-RefreshAuth with its defaults: ES256, one-time refresh tokens, revocation on."""
 
+from joserfc.jwk import ECKey
+
 from benchmarks.contenders.contract import (
     ACCESS_LIFETIME,
     CLIENT_ID,
@@ -12,9 +14,9 @@ from flask_refreshauth import Identity, RefreshAuth, current_token, require_toke
 
 
 class Ours(FlaskContender):
-    def __init__(self, database_url: str) -> None:
+    def __init__(self, database_url: str, **config: str) -> None:
         super().__init__(database_url)
-        self.app.config["REFRESHAUTH_ACCESS_LIFETIME"] = ACCESS_LIFETIME
+        self.app.config.update(config, REFRESHAUTH_ACCESS_LIFETIME=ACCESS_LIFETIME)
         self.auth = RefreshAuth(self.app, db)
 
         @self.auth.identity_loader
@@ -34,3 +36,11 @@ class Ours(FlaskContender):
         with self.app.app_context():
             tokens = self.auth.issue_tokens(user_id, CLIENT_ID)
         return TokenPair(tokens["access_token"], tokens["refresh_token"])
+
+
+class OursWithOwnKey(Ours):
+    """Signs with a key from the config, so that tokens can be minted without a login each."""
+
+    def __init__(self, database_url: str) -> None:
+        self.private_key_pem = ECKey.generate_key("P-256").as_pem(private=True).decode()
+        super().__init__(database_url, REFRESHAUTH_SIGNING_KEYS=self.private_key_pem)

@@ -21,6 +21,7 @@ class Entry:
 
 
 OURS = Entry("Flask-RefreshAuth", "refreshauth", "Ours")
+OURS_WITH_OWN_KEY = Entry(OURS.label, "refreshauth", "OursWithOwnKey")
 JWT_EXTENDED = Entry("Flask-JWT-Extended, no blocklist", "jwt_extended", "NoBlocklist")
 JWT_EXTENDED_BLOCKLIST = Entry("Flask-JWT-Extended, SQL blocklist", "jwt_extended", "SQLBlocklist")
 AUTHLIB = Entry("Authlib", "stock_authlib", "StockAuthlib")

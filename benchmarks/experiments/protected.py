@@ -44,4 +44,4 @@ def run(effort: Effort) -> Findings:
     ]
     bars = {entry.label: time[entry, SEEN].median for entry in EVERYONE}
     bars[f"{OURS.label}, new token"] = time[OURS, UNSEEN].median
-    return Findings(table, verdicts, Panel("Protected request, median time", bars))
+    return Findings([table], verdicts, Panel("Protected request, median time", bars))

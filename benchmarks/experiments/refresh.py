@@ -37,4 +37,4 @@ def run(effort: Effort) -> Findings:
         for peer, factor in ((AUTHLIB, 2), (TOOLKIT_PLAIN, 6))
     ]
     bars = {entry.label: series.median for entry, series in time.items()}
-    return Findings(table, verdicts, Panel("Refresh on PostgreSQL, median time", bars))
+    return Findings([table], verdicts, Panel("Refresh on PostgreSQL, median time", bars))

@@ -52,7 +52,7 @@ def run(effort: Effort) -> Findings:
             for worker, server in servers.items()
             for work, prepare in LOADS.items()
         }
-        outcomes = interleave(trials, effort.load_rounds)
+        outcomes = interleave(trials, effort.slow_rounds)
 
     rows = []
     for entry in EVERYONE:
@@ -62,8 +62,8 @@ def run(effort: Effort) -> Findings:
         rows.append([entry.label, *rates, f"{busiest:.0%}"])
     note = (
         f"{gunicorn.WORKERS} sync workers and {wrk.CONNECTIONS} connections from wrk, which checks "
-        f"every response; {effort.load_rounds} x {effort.load_seconds} s each. The last column is "
+        f"every response; {effort.slow_rounds} x {effort.load_seconds} s each. The last column is "
         "the most of one core that wrk used in any run."
     )
     header = ["contender", *(f"{work} per second" for work in LOADS), "wrk's CPU"]
-    return Findings(Table("Over gunicorn", note, header, rows))
+    return Findings([Table("Over gunicorn", note, header, rows)])

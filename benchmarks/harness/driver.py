@@ -2,6 +2,7 @@
 
 from collections import deque
 from itertools import cycle
+from typing import Generic, TypeVar
 
 from benchmarks.contenders.contract import (
     ANONYMOUS,
@@ -15,14 +16,16 @@ from benchmarks.contenders.contract import (
 from benchmarks.harness.errors import BenchmarkError
 from benchmarks.harness.wsgi import send
 
+C = TypeVar("C", bound=Contender)
+
 # A contender that hashes a secret at every refresh would otherwise take up the whole run.
 REFRESH_BATCH_SECONDS = 0.2
 
 
-class Driver:
+class Driver(Generic[C]):
     """Each `time_*` method checks every response, and returns the seconds that each one took."""
 
-    def __init__(self, contender: Contender) -> None:
+    def __init__(self, contender: C) -> None:
         self.contender = contender
         self.user_ids = cycle(USER_IDS)
         self.refresh_tokens: deque[str] = deque()

@@ -11,7 +11,8 @@ class Effort:
     many_sessions: int
     revocations: int
     distinct_tokens: int
-    load_rounds: int
+    #: For trials that take seconds each.
+    slow_rounds: int
     load_seconds: int
 
 
@@ -21,15 +22,15 @@ FULL = Effort(
     many_sessions=1_000_000,
     revocations=100_000,
     distinct_tokens=1_000_000,
-    load_rounds=3,
+    slow_rounds=3,
     load_seconds=2,
 )
 QUICK = Effort(
     rounds=2,
-    sessions=30,
+    sessions=25,
     many_sessions=2_000,
     revocations=1_000,
     distinct_tokens=2_000,
-    load_rounds=1,
+    slow_rounds=1,
     load_seconds=1,
 )

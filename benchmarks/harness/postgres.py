@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from sqlalchemy import NullPool, create_engine, make_url, text
-from sqlalchemy.exc import OperationalError
+from sqlalchemy.exc import DBAPIError
 
 from benchmarks.harness.errors import BenchmarkError
 
@@ -26,11 +26,11 @@ def run_sql(url: str, statement: str, **parameters: Any) -> Any:
 
 def require_server() -> None:
     try:
-        run_sql(SERVER_URL, "SELECT 1")
-    except OperationalError as error:
+        run_sql(SERVER_URL, "CHECKPOINT")
+    except DBAPIError as error:
         raise BenchmarkError(
-            f"Cannot reach PostgreSQL at {make_url(SERVER_URL)}. Set BENCH_DATABASE_URL to a "
-            f"server where you may create databases.\n{error.orig}"
+            f"Cannot use PostgreSQL at {make_url(SERVER_URL)}. Set BENCH_DATABASE_URL to a "
+            f"server where you may create databases and run CHECKPOINT.\n{error.orig}"
         ) from error
 
 

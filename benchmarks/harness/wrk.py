@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.contenders.contract import HOST, Request
+from benchmarks.contenders.contract import HOST, USER_AGENT, Request
 from benchmarks.harness.errors import BenchmarkError
 from benchmarks.harness.gunicorn import LOOPBACK, Server
 
@@ -45,7 +45,7 @@ def require_wrk() -> None:
 
 def as_http(request: Request) -> bytes:
     """The request without its Content-Length, which depends on the token."""
-    headers = {"Host": HOST, **request.headers}
+    headers = {"Host": HOST, "User-Agent": USER_AGENT, **request.headers}
     lines = [f"{request.method} {request.path} HTTP/1.1", *map(": ".join, headers.items())]
     return "\r\n".join([*lines, "", request.body]).encode()
 

@@ -6,7 +6,7 @@ import sys
 from time import perf_counter
 from typing import Any, NamedTuple
 
-from benchmarks.contenders.contract import HOST, Request, WSGIApp
+from benchmarks.contenders.contract import HOST, USER_AGENT, Request, WSGIApp
 from benchmarks.harness.errors import BenchmarkError
 
 
@@ -35,7 +35,7 @@ def prepare_environ(request: Request) -> dict[str, Any]:
         "SERVER_PROTOCOL": "HTTP/1.1",
         "REMOTE_ADDR": "127.0.0.1",
         "HTTP_HOST": HOST,
-        "HTTP_USER_AGENT": "benchmark",
+        "HTTP_USER_AGENT": USER_AGENT,
         "wsgi.version": (1, 0),
         "wsgi.url_scheme": "https",
         "wsgi.input": io.BytesIO(body),

@@ -31,7 +31,7 @@ class Panel:
 
 @dataclass(frozen=True)
 class Findings:
-    table: Table
+    tables: list[Table]
     verdicts: list[Verdict] = field(default_factory=list)
     panel: Panel | None = None
 

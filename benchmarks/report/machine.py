@@ -8,6 +8,7 @@ from pathlib import Path
 
 import psutil
 
+from benchmarks.harness import awake
 from benchmarks.harness.postgres import SERVER_URL, run_sql
 from benchmarks.report.findings import Table
 
@@ -46,4 +47,7 @@ def describe_machine(command: str) -> Table:
     ]
     for group, names in PACKAGES.items():
         rows.append([group, ", ".join(f"{name} {version(name)}" for name in names)])
-    return Table("Hardware and versions", f"Measured by `{command}`.", ["part", "details"], rows)
+    note = f"Measured by `{command}`."
+    if awake.SUPPORTED:
+        note += " Idle cores were kept awake, so that no query paid for waking one."
+    return Table("Hardware and versions", note, ["part", "details"], rows)

@@ -21,5 +21,5 @@ def render(findings: list[Findings], machine: Table) -> str:
         for verdict in finding.verdicts
     ]
     targets = Table("Targets", HOW_TO_READ, ["work", "target", "measured", "result"], verdicts)
-    tables = [targets, *(finding.table for finding in findings), machine]
+    tables = [targets, *(table for finding in findings for table in finding.tables), machine]
     return "\n\n".join(render_table(table) for table in tables if table.rows)

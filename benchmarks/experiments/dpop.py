@@ -1,0 +1,89 @@
+"""What a DPoP proof adds to a protected request."""
+
+import secrets
+import time
+from base64 import urlsafe_b64encode
+from functools import partial
+from hashlib import sha256
+from urllib.parse import urlencode
+
+from joserfc import jwt
+from joserfc.jwk import ECKey
+
+from benchmarks.contenders.contract import (
+    HOST,
+    PROTECTED_PATH,
+    SCOPE,
+    TOKEN_PATH,
+    USER_IDS,
+    Request,
+)
+from benchmarks.contenders.refreshauth import Ours
+from benchmarks.contenders.roster import OURS
+from benchmarks.harness.audit import require_refusal
+from benchmarks.harness.driver import Driver
+from benchmarks.harness.effort import Effort
+from benchmarks.harness.rounds import median_times
+from benchmarks.harness.workers import installed_workers
+from benchmarks.harness.wsgi import send
+from benchmarks.report.findings import Findings, Table, microseconds
+from flask_refreshauth import Identity
+
+CLIENT_ID = "benchmark-dpop"
+SUBJECT = str(USER_IDS[0])
+BATCH = 20
+
+
+def make_proof(key: ECKey, method: str, path: str, **claims: str) -> str:
+    header = {"typ": "dpop+jwt", "alg": "ES256", "jwk": key.as_dict(private=False)}
+    target = {"htm": method, "htu": f"https://{HOST}{path}"}
+    fresh = {"jti": secrets.token_urlsafe(), "iat": int(time.time())}
+    return jwt.encode(header, target | fresh | claims, key)
+
+
+def log_in_with_key(driver: Driver[Ours], key_pem: bytes) -> str:
+    """Returns an access token that is bound to the key."""
+    app, auth = driver.contender.app, driver.contender.auth
+    auth.user_authenticator(lambda username, password: Identity(username))
+    with app.app_context():
+        auth.create_client(CLIENT_ID, scopes=SCOPE, public=True, dpop="required")
+    headers = {
+        "Content-Type": "application/x-www-form-urlencoded",
+        "DPoP": make_proof(ECKey.import_key(key_pem), "POST", TOKEN_PATH),
+    }
+    form = {"grant_type": "password", "client_id": CLIENT_ID, "username": SUBJECT, "password": "-"}
+    reply = send(app, Request("POST", TOKEN_PATH, headers, urlencode(form)))
+    return str(reply.json()["access_token"])
+
+
+def time_proven_requests(driver: Driver[Ours], key_pem: bytes, token: str) -> list[float]:
+    key = ECKey.import_key(key_pem)
+    token_hash = urlsafe_b64encode(sha256(token.encode()).digest()).rstrip(b"=").decode()
+    proofs = [make_proof(key, "GET", PROTECTED_PATH, ath=token_hash) for _ in range(BATCH)]
+    requests = [
+        Request("GET", PROTECTED_PATH, {"Authorization": f"DPoP {token}", "DPoP": proof})
+        for proof in proofs
+    ]
+    timings = [driver.fetch_subject(request, SUBJECT) for request in requests]
+    require_refusal(driver, requests[0], "a DPoP proof that was used before")
+    return timings
+
+
+def run(effort: Effort) -> Findings:
+    key_pem = ECKey.generate_key("P-256").as_pem(private=True)
+    with installed_workers(OURS) as (worker,):
+        token = worker.call(log_in_with_key, key_pem)
+        batches = {
+            "Bearer": partial(worker.call, Driver.time_seen_tokens, BATCH),
+            "DPoP": partial(worker.call, time_proven_requests, key_pem, token),
+        }
+        timings = median_times(batches, effort.rounds)
+
+    table = Table(
+        "DPoP",
+        "The access token has been seen before. Each DPoP request brings a new ES256 proof, which "
+        "is verified and then recorded in PostgreSQL so that it cannot be used again.",
+        ["scheme", "protected request"],
+        [[scheme, microseconds(series)] for scheme, series in timings.items()],
+    )
+    return Findings([table])
