@@ -1,0 +1,8 @@
+"""The one source of time. Call it as ``clock.now()``, so that the pytest plugin can replace it."""
+
+import time
+
+
+def now() -> float:
+    """Seconds since the Unix epoch."""
+    return time.time()

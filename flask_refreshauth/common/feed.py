@@ -1,0 +1,29 @@
+"""What a verifier needs from the issuer, whether it reads the database or calls over HTTP."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
+
+Jwk = dict[str, Any]
+
+ACCESS_TOKEN_TYPE = "at+jwt"  # RFC 9068 2.1
+SIGNING_ALGORITHMS = ("ES256", "RS256")
+METADATA_PATH = "/.well-known/oauth-authorization-server"
+# Holds the tags under which a token can be revoked, beside its "jti" and "sid".
+TAGS_CLAIM = "rev"
+
+
+class Changes(NamedTuple):
+    cursor: int
+    revoked: Mapping[str, float]  # tag -> when the last token that carries it expires
+    key_ids: frozenset[str]
+
+
+class Feed(Protocol):
+    """Each method raises UnavailableError when the issuer's state is out of reach."""
+
+    def changes_since(self, cursor: int) -> Changes: ...
+
+    def public_keys(self) -> Sequence[Jwk]: ...
+
+    def spend_proof(self, proof_id: str, expires_at: float) -> bool:
+        """True the first time that any process presents this DPoP proof."""

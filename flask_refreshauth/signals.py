@@ -1,0 +1,30 @@
+"""Blinker signals. Each is sent by the app after the commit, and is logged as well."""
+
+import logging
+
+from blinker import Namespace
+from flask import Flask
+
+from .common.log import log_event, logger
+
+__all__ = ["logged_in", "login_failed", "refreshed", "replay_detected", "revoked"]
+
+_signals = Namespace()
+
+logged_in = _signals.signal("logged_in")
+login_failed = _signals.signal("login_failed")
+refreshed = _signals.signal("refreshed")
+replay_detected = _signals.signal("replay_detected")
+revoked = _signals.signal("revoked")
+
+_WARNINGS = {login_failed.name, replay_detected.name}
+
+
+def announce(app: Flask, event: str, /, **fields: object) -> None:
+    log_event(logging.WARNING if event in _WARNINGS else logging.INFO, event, **fields)
+    # One by one: the token is spent by now, so no receiver may stop the answer or another receiver.
+    for receiver in _signals[event].receivers_for(app):
+        try:
+            app.ensure_sync(receiver)(app, **fields)
+        except Exception:
+            logger.exception("A receiver of the %s signal failed.", event)
