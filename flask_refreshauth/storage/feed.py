@@ -1,0 +1,84 @@
+"""The verifier's feed, read straight from the database."""
+
+import json
+from collections.abc import Sequence
+from contextlib import suppress
+
+import sqlalchemy as sa
+
+from ..common import clock
+from ..common.errors import UnavailableError
+from ..common.feed import Changes, Jwk
+from ..common.limits import EXPIRY_MARGIN
+from .locks import REVOCATIONS
+from .revocations import UNPLACED, place_revocations
+from .side import SideConnection
+from .tables import Tables
+
+_REVOCATION, _KEY, _CURSOR = range(3)
+
+
+class DatabaseFeed:
+    def __init__(
+        self, side: SideConnection, tables: Tables, configured_keys: Sequence[Jwk]
+    ) -> None:
+        self._side = side
+        self._tables = tables
+        self._configured_keys = configured_keys
+        revocations, keys, locks = tables.revocations.c, tables.keys.c, tables.locks.c
+        # One statement is one snapshot, so the cursor matches the rows that come with it.
+        self._changes = sa.union_all(
+            sa.select(
+                _constant(_REVOCATION),
+                revocations.tag,
+                revocations.position,
+                revocations.expires_at,
+            ).where(
+                revocations.position > sa.bindparam("cursor"),
+                revocations.expires_at > sa.bindparam("live_after"),
+            ),
+            sa.select(_constant(_KEY), keys.id, _constant(0), _constant(0)),
+            sa.select(_constant(_CURSOR), locks.id, locks.tick, _constant(0)).where(
+                locks.id == REVOCATIONS
+            ),
+        )
+
+    def changes_since(self, cursor: int) -> Changes:
+        parameters = {"cursor": cursor, "live_after": clock.now() - EXPIRY_MARGIN}
+        rows = self._side.run(lambda side: side.execute(self._changes, parameters).all())
+        revoked, unplaced, stored_key_ids, new_cursor = {}, [], [], 0
+        for kind, name, position, expires_at in rows:
+            if kind == _REVOCATION:
+                revoked[name] = float(expires_at)
+                if position == UNPLACED:
+                    unplaced.append(name)
+            elif kind == _KEY:
+                stored_key_ids.append(name)
+            else:
+                new_cursor = int(position)
+        if unplaced:
+            # If this fails the rows are merely read again, and the next reader places them.
+            with suppress(UnavailableError):
+                self._side.run(lambda side: place_revocations(side, self._tables, unplaced))
+        key_ids = [key["kid"] for key in self._configured_keys] or stored_key_ids
+        return Changes(new_cursor, revoked, frozenset(key_ids))
+
+    def public_keys(self) -> Sequence[Jwk]:
+        if self._configured_keys:
+            return self._configured_keys
+        keys = self._tables.keys.c
+        query = sa.select(keys.public_jwk).order_by(keys.signs_from.desc())
+        return self._side.run(lambda side: [json.loads(jwk) for jwk in side.scalars(query)])
+
+    def spend_proof(self, proof_id: str, expires_at: float) -> bool:
+        insert = self._tables.proofs.insert()
+        row = {"id": proof_id, "expires_at": expires_at}
+        try:
+            self._side.run(lambda side: side.execute(insert, row), writes=True)
+        except sa.exc.IntegrityError:
+            return False
+        return True
+
+
+def _constant(number: int) -> sa.ColumnElement[int]:
+    return sa.literal_column(str(number), sa.Integer())

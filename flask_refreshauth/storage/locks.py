@@ -1,0 +1,24 @@
+"""Named locks that last until the commit. Each has a tick, which only ever grows."""
+
+import sqlalchemy as sa
+
+from ..common import clock
+from .statements import insert_or_lock
+
+KEYS = "keys"
+REVOCATIONS = "revocations"
+
+
+def take_lock(connection: sa.Connection, locks: sa.Table, name: str) -> int:
+    """Returns the tick, which is 0 for a lock that was never advanced."""
+    insert_or_lock(connection, locks, [{"id": name, "tick": 0}])
+    query = sa.select(locks.c.tick).where(locks.c.id == name).with_for_update()
+    return int(connection.execute(query).scalar_one())
+
+
+def advance_lock(connection: sa.Connection, locks: sa.Table, name: str) -> int:
+    """Take the lock and move its tick on."""
+    # Keeping up with the clock's milliseconds makes ticks grow across a restore from backup.
+    tick = max(take_lock(connection, locks, name) + 1, int(clock.now() * 1000))
+    connection.execute(locks.update().where(locks.c.id == name).values(tick=tick))
+    return tick

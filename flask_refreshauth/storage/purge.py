@@ -1,0 +1,64 @@
+"""Deletes rows that nothing needs any more, in short transactions beside live traffic."""
+
+from functools import partial
+
+import sqlalchemy as sa
+
+from ..common import clock
+from ..common.limits import EXPIRY_MARGIN
+from .database import Database
+from .locks import KEYS, REVOCATIONS
+from .statements import for_keys, key_column
+from .tables import Tables
+
+_BATCH_ROWS = 2000
+_HOUR = 3600
+_DAY = 24 * _HOUR
+
+
+def purge(database: Database, tables: Tables, *, commit: bool) -> int:
+    deleted = 0
+    for table, is_dead in _dead_rows(tables, clock.now()):
+        after: str | None = ""
+        while after is not None:
+            batch = partial(_purge_batch, database, table, is_dead, after)
+            count, after = database.transaction(batch, commit=commit)
+            deleted += count
+    return deleted
+
+
+def _dead_rows(tables: Tables, now: float) -> list[tuple[sa.Table, sa.ColumnElement[bool]]]:
+    sessions, clients, throttles = tables.sessions.c, tables.clients.c, tables.throttles.c
+    past = now - EXPIRY_MARGIN
+    # A session stays while it has a live access token, since revoking that needs the row.
+    expired = (sessions.expires_at < now) & (sessions.access_expires_at < past)
+    revoked_with_client = ~sa.exists().where(
+        clients.id == sessions.client_id, clients.generation == sessions.client_generation
+    )
+    locks = tables.locks.c
+    return [
+        (tables.sessions, expired | revoked_with_client),
+        # A used code stays for a while, so that its replay is still noticed.
+        (tables.codes, tables.codes.c.expires_at < now - _HOUR),
+        (tables.revocations, tables.revocations.c.expires_at < past),
+        (tables.proofs, tables.proofs.c.expires_at < past),
+        (tables.throttles, (throttles.failures_until < now) & (throttles.pending_until < now)),
+        (
+            tables.locks,
+            locks.id.not_in([KEYS, REVOCATIONS]) & (locks.tick < int(now - _DAY) * 1000),
+        ),
+    ]
+
+
+def _purge_batch(
+    database: Database, table: sa.Table, is_dead: sa.ColumnElement[bool], after: str
+) -> tuple[int, str | None]:
+    """Walks the primary key, since an index on expiry would slow every refresh."""
+    key = key_column(table)
+    rest = sa.select(key).where(key > after)
+    last = database.execute(rest.order_by(key).offset(_BATCH_ROWS - 1).limit(1)).scalar()
+    batch = rest if last is None else rest.where(key <= last)
+    dead = database.execute(batch.where(is_dead)).scalars().all()
+    # The condition is checked again under the row lock, in case a refresh came between.
+    deletes = for_keys(table.delete().where(is_dead), table, dead)
+    return sum(database.execute(delete).rowcount for delete in deletes), last

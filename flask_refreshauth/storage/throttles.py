@@ -1,0 +1,45 @@
+"""Counters of failed and unfinished attempts to guess a secret."""
+
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from .database import Database
+from .statements import insert_or_lock
+from .tables import Tables
+
+
+class Counter(NamedTuple):
+    id: str
+    failures: int = 0
+    failures_until: float = 0
+    pending: int = 0
+    pending_until: float = 0
+
+
+class ThrottleStore:
+    def __init__(self, database: Database, tables: Tables) -> None:
+        self._database = database
+        self._table = tables.throttles
+
+    def get(self, ids: Collection[str]) -> list[Counter]:
+        return [Counter(**row._asdict()) for row in self._database.execute(self._query(ids))]
+
+    def lock(self, ids: Collection[str]) -> list[Counter]:
+        """Creates the counters that are missing."""
+        counters = []
+        # One at a time and in one order, so that two attempts cannot deadlock.
+        for counter_id in sorted(ids):
+            blank = Counter(counter_id)._asdict()
+            insert_or_lock(self._database.connection(), self._table, [blank])
+            (row,) = self._database.select_locked(self._query([counter_id]))
+            counters.append(Counter(**row._asdict()))
+        return counters
+
+    def save(self, counter: Counter) -> None:
+        update = self._table.update().where(self._table.c.id == counter.id)
+        self._database.execute(update.values(counter._asdict()))
+
+    def _query(self, ids: Collection[str]) -> sa.Select[Any]:
+        return sa.select(self._table).where(self._table.c.id.in_(list(ids)))
