@@ -1,0 +1,1 @@
+"""The rules for clients, sessions, keys and revocation. They know neither Flask nor Authlib."""

@@ -1,0 +1,89 @@
+"""Checking that a client is who it says."""
+
+import hmac
+import secrets
+from collections.abc import Sequence
+
+from ..common import clock
+from ..common.errors import invalid_client
+from ..common.hashing import verify_chosen
+from ..config import Settings
+from .client import StoredClient
+from .client_secrets import hash_generated, is_chosen
+from .events import Announce
+from .registry import Registry
+from .throttle import Throttle
+
+_REMEMBERED = 10_000
+
+
+class ClientAuthenticator:
+    def __init__(
+        self, settings: Settings, registry: Registry, throttle: Throttle, announce: Announce
+    ) -> None:
+        self._settings = settings
+        self._registry = registry
+        self._throttle = throttle
+        self._announce = announce
+        # Chosen secrets that passed bcrypt in this process, and the addresses they came from.
+        self._memory_key = secrets.token_bytes(32)
+        self._proven: set[tuple[str, bytes]] = set()
+        self._proven_from: set[tuple[str, bytes, str | None]] = set()
+
+    def authenticate(
+        self, client_id: str, readings: Sequence[str], address: str | None
+    ) -> StoredClient:
+        """``readings`` are the ways to read the secret that was sent; none if there was none."""
+        client = self._registry.find(client_id)
+        if client is not None and not client.disabled:
+            if not readings if client.public else self._knows_secret(client, readings, address):
+                return client
+            self._announce(
+                "login_failed", reason="bad_client_secret", client_id=client_id, address=address
+            )
+        raise invalid_client("The client is unknown or disabled, or its secret is wrong.")
+
+    def _knows_secret(
+        self, client: StoredClient, readings: Sequence[str], address: str | None
+    ) -> bool:
+        hashes = [client.secret_hash]
+        if clock.now() < (client.previous_secret_expires_at or 0):
+            hashes.append(client.previous_secret_hash)
+        chosen = []
+        for stored in filter(None, hashes):
+            for secret in readings:
+                if is_chosen(stored):
+                    chosen.append((stored, secret))
+                elif hmac.compare_digest(stored, hash_generated(secret)):
+                    return True
+        return bool(chosen) and self._knows_chosen(client.client_id, chosen, address)
+
+    def _knows_chosen(
+        self, client_id: str, pairs: Sequence[tuple[str, str]], address: str | None
+    ) -> bool:
+        limits = self._throttle.client_limits(client_id, address)
+        secrets_by_mark = {(stored, self._mark(secret)): secret for stored, secret in pairs}
+        # A caller that has passed from this address is spared what others' guesses have brought
+        # on. Its own address's limit holds, or the quick answer would tell right from wrong.
+        if any((*mark, address) in self._proven_from for mark in secrets_by_mark):
+            self._throttle.refuse_if_spent([limits.pair])
+            return True
+
+        def check() -> tuple[str, bytes] | None:
+            for mark in self._proven.intersection(secrets_by_mark):
+                return mark
+            for mark, secret in secrets_by_mark.items():
+                if verify_chosen(secret, mark[0], self._settings.bcrypt_rounds):
+                    return mark
+            return None
+
+        mark = self._throttle.attempt(limits, check)
+        if mark is not None:
+            if len(self._proven_from) >= _REMEMBERED:
+                self._proven_from.clear()
+            self._proven.add(mark)
+            self._proven_from.add((*mark, address))
+        return mark is not None
+
+    def _mark(self, secret: str) -> bytes:
+        return hmac.digest(self._memory_key, secret.encode(), "sha256")

@@ -1,0 +1,147 @@
+"""Starting a session."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from ..common import clock
+from ..common.errors import invalid_grant
+from ..config import Settings
+from ..storage.database import Database
+from ..storage.sessions import SessionRow, SessionStore
+from .access_tokens import Minter, TokenResponse
+from .caller import Caller
+from .client import StoredClient
+from .events import Announce
+from .granting import access_expiry, session_deadline, still_allowed
+from .identity import Identity, Users, stamp_hash, subject_hash
+from .refresh_token import RefreshToken
+from .revoking import Revoker
+from .throttle import Throttle, ThrottledError
+
+
+@dataclass(frozen=True)
+class Login:
+    """A user who has proved who they are, and what they are granted."""
+
+    client: StoredClient
+    identity: Identity
+    scopes: Sequence[str]
+    caller: Caller
+    method: str
+    authenticated_at: float | None
+    made_up: bool = False  # by a test, so there is no user to look up
+
+
+@dataclass(frozen=True)
+class Logins:
+    settings: Settings
+    database: Database
+    store: SessionStore
+    users: Users
+    throttle: Throttle
+    minter: Minter
+    revoker: Revoker
+    announce: Announce
+
+    def check_password(
+        self, username: str, password: str, client_id: str | None, address: str | None
+    ) -> Identity | None:
+        self.users.require("user_authenticator")
+        limits = self.throttle.login_limits(username, address)
+        # The keyed hash groups a user's failures; the name itself may be a mistyped password.
+        failed = partial(
+            self.announce,
+            "login_failed",
+            client_id=client_id,
+            address=address,
+            account=limits.account.counter_id[:16],
+        )
+        try:
+            identity = self.throttle.attempt(
+                limits, lambda: self.users.authenticate(username, password)
+            )
+        except ThrottledError:
+            self.database.rollback()
+            failed(reason="throttled")
+            raise
+        if identity is None:
+            failed(reason="bad_credentials")
+        return identity
+
+    def start(
+        self, login: Login, *, claim: Callable[[str], None] | None = None, commit: bool = True
+    ) -> TokenResponse:
+        """``claim`` gets the session id inside the transaction, and may raise to call it off."""
+        token = RefreshToken.generate()
+        session = _new_session(login, token)
+
+        def sign(identity: Identity) -> TokenResponse:
+            scopes = still_allowed(login.scopes, login.client, identity)
+            return self.minter.for_session(
+                login.client, session, identity, scopes, session.key_thumbprint, commit=commit
+            )
+
+        def store() -> bool:
+            was_revoked = self.store.queue_login(session.subject_hash)
+            if claim is not None:
+                claim(session.id)
+            self._make_room(session)
+            self.store.add(session)
+            self.database.after_commit(partial(self._announce, session, login.method))
+            return was_revoked
+
+        response = sign(login.identity)
+        if self.database.transaction(store, commit=commit) and not login.made_up:
+            # A password change or demotion may have committed since the identity was read, and
+            # found no session to act on. From here on any such change finds this one.
+            identity = self.users.load_unchanged(session.subject, session.id, session.stamp_hash)
+            if identity is None:
+                self.revoker.end_session(session.id, "user_changed", commit=commit)
+                raise invalid_grant("The account changed during the login. Log in again.")
+            response = sign(identity)
+        if session.secret_hash is not None:
+            response["refresh_token"] = token.serialize()
+        return response
+
+    def _make_room(self, new: SessionRow) -> None:
+        if (cap := self.settings.max_sessions) is not None:
+            rows = self.store.lock_all_of(new.subject_hash)
+            rows.sort(key=lambda row: (row.expires_at > new.created_at, row.refreshed_at))
+            self.revoker.end_locked(rows[: max(0, len(rows) + 1 - cap)], "session_limit")
+
+    def _announce(self, session: SessionRow, method: str) -> None:
+        self.announce(
+            "logged_in",
+            subject=session.subject,
+            client_id=session.client_id,
+            session_id=session.id,
+            address=session.address,
+            method=method,
+        )
+
+
+def _new_session(login: Login, token: RefreshToken) -> SessionRow:
+    client, caller, now = login.client, login.caller, clock.now()
+    refreshes = "refresh_token" in client.grant_types
+    access_expires_at = access_expiry(client, now, now)
+    return SessionRow(
+        id=token.session_id,
+        subject=login.identity.subject,
+        subject_hash=subject_hash(login.identity.subject),
+        client_id=client.client_id,
+        client_generation=client.generation,
+        scope=" ".join(login.scopes),
+        stamp_hash=stamp_hash(login.identity, token.session_id),
+        key_thumbprint=caller.key_thumbprint,
+        authenticated_at=login.authenticated_at,
+        secret_hash=token.secret_hash if refreshes else None,
+        salt=None,
+        claims_version=0,
+        created_at=now,
+        refreshed_at=now,
+        expires_at=session_deadline(client, now, now) if refreshes else access_expires_at,
+        access_expires_at=access_expires_at,
+        address=caller.address,
+        user_agent=caller.user_agent,
+    )

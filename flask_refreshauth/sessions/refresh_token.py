@@ -1,0 +1,56 @@
+"""The refresh token: prefix, family secret, one-time secret and checksum, in hex."""
+
+import hashlib
+import hmac
+import re
+import secrets
+import zlib
+from dataclasses import dataclass
+
+PREFIX = "fra_rt1_"
+
+_FAMILY_BYTES = 16
+_SECRET_BYTES = 32
+_FORMAT = re.compile(rf"{PREFIX}([0-9a-f]{{32}})([0-9a-f]{{64}})[0-9a-f]{{8}}")
+
+
+@dataclass(frozen=True, repr=False)
+class RefreshToken:
+    family: bytes
+    secret: bytes
+
+    @classmethod
+    def generate(cls) -> "RefreshToken":
+        return cls(secrets.token_bytes(_FAMILY_BYTES), secrets.token_bytes(_SECRET_BYTES))
+
+    @classmethod
+    def parse(cls, text: str) -> "RefreshToken | None":
+        match = _FORMAT.fullmatch(text)
+        if match is None:
+            return None
+        token = cls(bytes.fromhex(match[1]), bytes.fromhex(match[2]))
+        return token if hmac.compare_digest(token.serialize(), text) else None
+
+    def serialize(self) -> str:
+        body = PREFIX + self.family.hex() + self.secret.hex()
+        return f"{body}{zlib.crc32(body.encode()):08x}"
+
+    @property
+    def session_id(self) -> str:
+        """The family's hash is the row's key, so the id gives nothing away and needs no index."""
+        return hashlib.sha256(self.family).hexdigest()[:32]
+
+    @property
+    def secret_hash(self) -> str:
+        return hashlib.sha256(self.secret).hexdigest()
+
+    def matches(self, stored_hash: str | None) -> bool:
+        return hmac.compare_digest(self.secret_hash, stored_hash or "")
+
+    def successor(self, salt: str) -> "RefreshToken":
+        """Whoever holds this token and the salt can work out the next one; either alone cannot."""
+        return RefreshToken(self.family, hmac.digest(self.secret, bytes.fromhex(salt), "sha256"))
+
+
+def new_salt() -> str:
+    return secrets.token_hex(32)
