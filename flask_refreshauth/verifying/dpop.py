@@ -1,0 +1,77 @@
+"""DPoP proofs (RFC 9449 4.3)."""
+
+import base64
+import hashlib
+from collections.abc import Iterable
+from urllib.parse import unquote, urlsplit
+
+from joserfc import jws
+
+from ..common import clock
+from ..common.errors import invalid_proof
+from ..common.feed import Feed
+from ..common.hashing import sha256_hex
+from ..common.limits import MAX_TOKEN_LENGTH
+from .jose import UNREADABLE, as_text, as_time, import_public_key, read_claims
+
+ALGORITHMS = ("ES256", "ES384", "ES512", "RS256", "PS256", "Ed25519")
+# Either way, since the clocks of phones and laptops are worse than those of servers.
+PROOF_WINDOW = 60
+
+_DEFAULT_PORTS = {"http": 80, "https": 443}
+_REGISTRY = jws.JWSRegistry(algorithms=ALGORITHMS, strict_check_header=False)
+_REGISTRY.max_header_length = MAX_TOKEN_LENGTH  # the header holds a whole key
+
+
+def accept_proof(
+    proof: str,
+    method: str,
+    urls: Iterable[str],
+    feed: Feed,
+    *,
+    access_token: str | None = None,
+    bound_to: str | None = None,
+) -> str:
+    """Check the proof, use it up, and return its key's thumbprint."""
+    if "," in proof:  # how WSGI servers join repeated headers
+        raise invalid_proof("Send one DPoP header only.")
+    if len(proof) > MAX_TOKEN_LENGTH:
+        raise invalid_proof(f"A DPoP proof has at most {MAX_TOKEN_LENGTH} characters.")
+    try:
+        signed = jws.extract_compact(proof.strip().encode("ascii"), registry=_REGISTRY)
+        header = signed.headers()
+        if header.get("typ") != "dpop+jwt":
+            raise invalid_proof("The DPoP proof's typ is not dpop+jwt.")
+        if header["alg"] not in ALGORITHMS:
+            raise invalid_proof(f"The DPoP proof's alg is not one of {' '.join(ALGORITHMS)}.")
+        key = import_public_key(header["jwk"])
+        if not jws.validate_compact(signed, key, registry=_REGISTRY):
+            raise invalid_proof("The DPoP proof's signature is wrong.")
+        claims = read_claims(signed.payload)
+        proof_id, issued_at = as_text(claims["jti"]), as_time(claims["iat"])
+        if claims["htm"] != method or _target(as_text(claims["htu"])) not in map(_target, urls):
+            raise invalid_proof("The DPoP proof is for another method or URL.")
+    except UNREADABLE:
+        raise invalid_proof("The DPoP proof is malformed, or its jwk is no public key.") from None
+    if abs(clock.now() - issued_at) > PROOF_WINDOW:
+        raise invalid_proof(f"The DPoP proof's iat is more than {PROOF_WINDOW} s from now.")
+    if access_token is not None and claims.get("ath") != _token_hash(access_token):
+        raise invalid_proof("The DPoP proof's ath does not match the access token.")
+    thumbprint = key.thumbprint()
+    if bound_to is not None and thumbprint != bound_to:
+        raise invalid_proof("The access token is bound to another key.")
+    if not feed.spend_proof(sha256_hex(f"{thumbprint}:{proof_id}"), issued_at + PROOF_WINDOW):
+        raise invalid_proof("The DPoP proof was used before.")
+    return thumbprint
+
+
+def _target(url: str) -> tuple[object, ...]:
+    """Without query and fragment, and normalised (RFC 3986 6.2)."""
+    parts = urlsplit(url)
+    port = parts.port or _DEFAULT_PORTS.get(parts.scheme)
+    return parts.scheme, parts.hostname, port, unquote(parts.path) or "/"
+
+
+def _token_hash(access_token: str) -> str:
+    digest = hashlib.sha256(access_token.encode()).digest()
+    return base64.urlsafe_b64encode(digest).rstrip(b"=").decode()

@@ -1,0 +1,103 @@
+"""The verifier's feed, fetched from the issuer."""
+
+import base64
+import logging
+import os
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+from urllib.parse import quote, urlencode
+
+import urllib3
+
+from ..common.errors import UnavailableError
+from ..common.feed import METADATA_PATH, SIGNING_ALGORITHMS, Changes, Jwk
+from ..common.log import log_event
+from ..config import Settings
+from .jose import UNREADABLE, as_text, as_time, import_public_key
+
+T = TypeVar("T")
+
+_MENDS = {
+    401: "check REFRESHAUTH_CLIENT_ID and REFRESHAUTH_CLIENT_SECRET",
+    403: "run 'flask refreshauth clients update ID --introspect' on the issuer",
+    404: "check REFRESHAUTH_ISSUER",
+}
+
+
+class HttpFeed:
+    def __init__(self, settings: Settings, client_id: str, client_secret: str) -> None:
+        self._settings = settings
+        credentials = f"{quote(client_id, safe='')}:{quote(client_secret, safe='')}"
+        self._headers = {
+            "Authorization": f"Basic {base64.b64encode(credentials.encode()).decode()}",
+            "Content-Type": "application/x-www-form-urlencoded",
+        }
+        self._routes: str | None = None
+        self._pools: dict[int, urllib3.PoolManager] = {}  # by process: no socket crosses a fork
+
+    def changes_since(self, cursor: int) -> Changes:
+        return self._call(f"{self._find_routes()}/revocations?cursor={cursor}", _read_changes)
+
+    def public_keys(self) -> Sequence[Jwk]:
+        return self._call(f"{self._find_routes()}/jwks", _read_keys)
+
+    def spend_proof(self, proof_id: str, expires_at: float) -> bool:
+        form = urlencode({"proof_id": proof_id, "expires_at": int(expires_at) + 1})
+        return self._call(f"{self._find_routes()}/proofs", lambda body: body["fresh"] is True, form)
+
+    def _find_routes(self) -> str:
+        if self._routes is None:
+            self._routes = self._call(self._settings.public_url(METADATA_PATH), self._read_routes)
+        return self._routes
+
+    def _read_routes(self, metadata: Any) -> str:
+        # RFC 8414 3.3. Our credentials go to no URL but the issuer's own.
+        routes = as_text(metadata["jwks_uri"]).removesuffix("/jwks")
+        is_issuers = f"{routes}/".startswith(self._settings.public_url("/"))
+        if metadata["issuer"] != self._settings.issuer or not is_issuers:
+            raise _unavailable(
+                f"it calls itself {metadata['issuer']}; give both apps the same REFRESHAUTH_ISSUER"
+            )
+        return routes
+
+    def _call(self, url: str, read: Callable[[Any], T], form: str | None = None) -> T:
+        process = os.getpid()
+        if process not in self._pools:
+            self._pools.setdefault(process, urllib3.PoolManager(maxsize=10))
+        try:
+            response = self._pools[process].request(
+                "GET" if form is None else "POST",
+                url,
+                body=form,
+                headers=self._headers,
+                timeout=urllib3.Timeout(total=self._settings.timeout),
+                retries=False,
+                redirect=False,
+            )
+        except urllib3.exceptions.HTTPError as error:
+            raise _unavailable(str(error)) from None
+        if response.status != 200:
+            mend = _MENDS.get(response.status, "see its log")
+            raise _unavailable(f"it answered {response.status}; {mend}")
+        try:
+            return read(response.json())
+        except UNREADABLE:
+            raise _unavailable("its answer is malformed; check REFRESHAUTH_ISSUER") from None
+
+
+def _read_changes(body: Any) -> Changes:
+    revoked = {tag: as_time(expires_at) for tag, expires_at in body["revoked"].items()}
+    return Changes(int(as_time(body["cursor"])), revoked, frozenset(map(as_text, body["key_ids"])))
+
+
+def _read_keys(body: Any) -> list[Jwk]:
+    keys = [jwk for jwk in body["keys"] if jwk["alg"] in SIGNING_ALGORITHMS]
+    for jwk in keys:
+        as_text(jwk["kid"])
+        import_public_key(jwk)
+    return keys
+
+
+def _unavailable(cause: str) -> UnavailableError:
+    log_event(logging.ERROR, "issuer_unavailable", cause=cause)
+    return UnavailableError("The token issuer is unavailable. Try again shortly.")

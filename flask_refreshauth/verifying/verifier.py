@@ -1,0 +1,114 @@
+"""Deciding whether an access token is good right now (RFC 9068 4)."""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from joserfc import jws
+
+from ..common import clock
+from ..common.errors import invalid_token
+from ..common.feed import ACCESS_TOKEN_TYPE, SIGNING_ALGORITHMS, TAGS_CLAIM, Feed
+from ..common.limits import MAX_TOKEN_LENGTH
+from ..config import Settings
+from .jose import UNREADABLE, as_text, as_time, read_claims
+from .mirror import Mirror
+
+EXTENSION_KEY = "refreshauth.verifier"
+
+_CACHED_TOKENS = 10_000
+_TYPES = (ACCESS_TOKEN_TYPE, f"application/{ACCESS_TOKEN_TYPE}")
+_REGISTRY = jws.JWSRegistry(algorithms=SIGNING_ALGORITHMS)
+
+
+class VerifiedToken(NamedTuple):
+    """Immutable throughout, since requests share it."""
+
+    subject: str | None
+    client_id: str
+    session_id: str | None
+    token_id: str
+    scopes: tuple[str, ...]
+    roles: tuple[str, ...]
+    audience: tuple[str, ...]
+    expires_at: float
+    authenticated_at: float | None
+    key_thumbprint: str | None
+    key_id: str
+    tags: tuple[str, ...]
+    payload: bytes
+
+
+class Verifier:
+    def __init__(self, settings: Settings, feed: Feed, public_root: str | None = None) -> None:
+        self.settings = settings
+        self.public_root = public_root  # this app's own URL, if known
+        self.feed = feed
+        self.mirror = Mirror(settings, feed)
+        # Only what can never change is cached: the signature, and what the claims say.
+        self._decode_once = lru_cache(maxsize=_CACHED_TOKENS)(self._decode)
+
+    def verify(self, text: str, now: float) -> VerifiedToken:
+        """Leaves the audience and the DPoP binding to the caller."""
+        token = self._decode_once(text)
+        if now >= token.expires_at + self.settings.leeway:
+            raise invalid_token("The access token has expired.")
+        mirror = self.mirror
+        mirror.catch_up(now)
+        if token.key_id not in mirror.keys or not mirror.revoked.keys().isdisjoint(token.tags):
+            raise invalid_token("The access token has been revoked.")
+        return token
+
+    def _decode(self, text: str) -> VerifiedToken:
+        if len(text) > MAX_TOKEN_LENGTH:
+            raise invalid_token(f"An access token has at most {MAX_TOKEN_LENGTH} characters.")
+        try:
+            signed = jws.extract_compact(text.encode("ascii"))
+            header = signed.headers()
+            token_type, key_id = as_text(header.get("typ", "")), as_text(header["kid"])
+        except UNREADABLE:
+            raise invalid_token("This is not an access token.") from None
+        if token_type.lower() not in _TYPES:
+            raise invalid_token(f"The token's typ is not {ACCESS_TOKEN_TYPE}.")
+        now = clock.now()
+        self.mirror.catch_up(now)
+        key = self.mirror.find_key(key_id)
+        if key is None:
+            raise invalid_token("The access token was signed with an unknown key.")
+        try:
+            # RFC 8725 3.1: the key decides the algorithm; the token only gets to agree.
+            if header["alg"] != key.algorithm or not jws.validate_compact(
+                signed, key.material, registry=_REGISTRY
+            ):
+                raise invalid_token("The access token's signature is wrong.")
+            return self._read(signed.payload, key_id, now)
+        except UNREADABLE:
+            raise invalid_token("The access token is malformed.") from None
+
+    def _read(self, payload: bytes, key_id: str, now: float) -> VerifiedToken:
+        claims = read_claims(payload)
+        if claims["iss"] != self.settings.issuer:
+            raise invalid_token("The access token is from another issuer.")
+        if max(as_time(claims["iat"]), as_time(claims.get("nbf", 0))) > now + self.settings.leeway:
+            raise invalid_token("The access token is not valid yet. Check the clocks.")
+        subject, token_id = as_text(claims["sub"]), as_text(claims["jti"])
+        session_id = as_text(claims["sid"]) if "sid" in claims else None
+        return VerifiedToken(
+            subject=None if session_id is None else subject,
+            client_id=as_text(claims["client_id"]),
+            session_id=session_id,
+            token_id=token_id,
+            scopes=tuple(as_text(claims["scope"]).split()),
+            roles=_strings(claims.get("roles")),
+            audience=_strings(claims["aud"]),
+            expires_at=as_time(claims["exp"]),
+            authenticated_at=as_time(claims["auth_time"]) if "auth_time" in claims else None,
+            key_thumbprint=as_text(claims["cnf"]["jkt"]) if "cnf" in claims else None,
+            key_id=key_id,
+            tags=(session_id or token_id, *_strings(claims[TAGS_CLAIM])),
+            payload=payload,
+        )
+
+
+def _strings(value: Any) -> tuple[str, ...]:
+    items = value if isinstance(value, list) else [value]
+    return tuple([item for item in items if isinstance(item, str)])
