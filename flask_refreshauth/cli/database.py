@@ -1,0 +1,24 @@
+"""Commands for the tables as a whole."""
+
+import click
+from flask.cli import with_appcontext
+
+from ..context import current_authority
+
+
+@click.command("init-db")
+@with_appcontext
+def init_db() -> None:
+    """Create the tables that are missing. With Flask-Migrate, migrate instead."""
+    authority = current_authority()
+    for table in authority.tables:
+        table.create(authority.database.connection(), checkfirst=True)
+    authority.database.commit()
+    click.echo("The tables are ready.")
+
+
+@click.command()
+@with_appcontext
+def purge() -> None:
+    """Delete rows that nothing needs any more. Safe beside live traffic."""
+    click.echo(f"Deleted {current_authority().purge()} rows.")

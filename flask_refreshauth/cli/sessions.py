@@ -1,0 +1,48 @@
+"""``flask refreshauth sessions ...``"""
+
+import click
+from flask.cli import AppGroup
+
+from ..context import current_authority
+from ..sessions.identity import subject_text
+from .base import json_option, print_table
+
+sessions = AppGroup("sessions", help="List and end users' sessions.")
+
+_subject_argument = click.argument("subject", type=subject_text)
+
+
+@sessions.command("list")
+@_subject_argument
+@json_option
+def list_sessions(subject: str, as_json: bool) -> None:
+    """List a user's sessions."""
+    records = [session.as_json() for session in current_authority().listing.sessions_of(subject)]
+    columns = ["id", "client_id", "created_at", "last_used_at", "address", "user_agent"]
+    print_table(records, columns, as_json)
+
+
+@sessions.command()
+@click.argument("session_id")
+def revoke(session_id: str) -> None:
+    """End one session."""
+    if not current_authority().revoker.end_session(session_id, "revoke_session"):
+        raise click.ClickException("There is no such session.")
+    click.echo("Ended the session.")
+
+
+@sessions.command("revoke-user")
+@_subject_argument
+@click.option("--keep", metavar="SESSION_ID", help="Leave this session alone.")
+def revoke_user(subject: str, keep: str | None) -> None:
+    """End all of a user's sessions."""
+    ended = current_authority().revoker.end_user(subject, keep, "revoke_user")
+    click.echo(f"Sessions ended: {ended}.")
+
+
+@sessions.command("expire-claims")
+@_subject_argument
+def expire_claims(subject: str) -> None:
+    """Stop a user's access tokens, so that clients refresh into new claims."""
+    current_authority().revoker.expire_claims(subject)
+    click.echo("The user's access tokens no longer work.")

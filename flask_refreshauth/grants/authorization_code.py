@@ -1,0 +1,75 @@
+"""RFC 6749 4.1, with PKCE (RFC 7636) required of every client."""
+
+import re
+from typing import Any, NamedTuple
+
+from authlib.oauth2 import OAuth2Error, OAuth2Request, rfc6749
+from authlib.oauth2.rfc7636 import CodeChallenge
+
+from ..sessions.codes import new_code
+from ..storage.codes import CodeRow
+from .base import AuthlibClient, Grant, Request, Result
+
+_SHA256_BASE64 = re.compile(r"[A-Za-z0-9_-]{43}")
+
+
+class _Code(NamedTuple):
+    row: CodeRow
+    code_challenge: str
+    code_challenge_method: str = "S256"
+
+    def get_redirect_uri(self) -> str | None:
+        return self.row.redirect_uri
+
+
+class AuthorizationCodeGrant(Grant, rfc6749.AuthorizationCodeGrant):
+    def __init__(self, request: Request, server: object) -> None:
+        super().__init__(request, server)
+        self.register_hook("after_validate_authorization_request_payload", _check_request)
+        self.register_hook("after_validate_token_request", CodeChallenge().validate_code_verifier)
+
+    @classmethod
+    def check_authorization_endpoint(cls, request: OAuth2Request) -> bool:
+        """We take every request, so that the redirect URI is vetted before any error goes to it."""
+        return True
+
+    @staticmethod
+    def validate_authorization_redirect_uri(request: Any, client: AuthlibClient) -> str:
+        if not client.check_grant_type("authorization_code"):
+            raise rfc6749.UnauthorizedClientError("This client may not use authorization codes.")
+        registered = client.stored.redirect_uris
+        uri: str | None = request.payload.redirect_uri
+        if uri is None and len(registered) == 1:
+            return registered[0]
+        if uri is None or not client.stored.allows_redirect(uri):
+            raise rfc6749.InvalidRequestError("The redirect_uri is missing or not registered.")
+        return uri
+
+    def generate_authorization_code(self) -> str:
+        return new_code()
+
+    def save_authorization_code(self, code: str, request: Request) -> None:
+        challenge = request.form["code_challenge"]
+        self.authority.codes.save(code, request.user, request.payload.redirect_uri, challenge)
+
+    def query_authorization_code(self, code: str, client: AuthlibClient) -> _Code | None:
+        row = self.authority.codes.find(code, client.stored)
+        return None if row is None else _Code(row, row.code_challenge)
+
+    def create_token_response(self) -> Result:
+        row = self.request.authorization_code.row
+        return 200, self.authority.codes.redeem(row, self.stored_client, self.request.caller), []
+
+
+def _check_request(grant: AuthorizationCodeGrant, result: None) -> None:
+    parameters = grant.request.form
+    if "response_type" not in parameters:
+        raise rfc6749.InvalidRequestError("The response_type is missing.")
+    if parameters["response_type"] != "code":
+        raise OAuth2Error("The response_type must be code.", error="unsupported_response_type")
+    if parameters.get("code_challenge_method") != "S256":
+        raise rfc6749.InvalidRequestError("PKCE is required, with code_challenge_method=S256.")
+    if not _SHA256_BASE64.fullmatch(parameters.get("code_challenge", "")):
+        raise rfc6749.InvalidRequestError("The code_challenge must be 43 characters of base64url.")
+    if "dpop_jkt" in parameters and not _SHA256_BASE64.fullmatch(parameters["dpop_jkt"]):
+        raise rfc6749.InvalidRequestError("The dpop_jkt must be a SHA-256 key thumbprint.")

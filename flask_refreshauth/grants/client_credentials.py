@@ -1,0 +1,14 @@
+"""RFC 6749 4.4: a token for the client itself, with no session and no refresh token."""
+
+from authlib.oauth2 import rfc6749
+
+from ..sessions.granting import grant_scopes
+from .base import Grant, Result
+
+
+class ClientCredentialsGrant(Grant, rfc6749.ClientCredentialsGrant):
+    def create_token_response(self) -> Result:
+        client = self.stored_client
+        scopes = grant_scopes(self.request.payload.scope, client, None)
+        key_thumbprint = self.request.caller.key_thumbprint
+        return 200, self.authority.minter.for_client(client, scopes, key_thumbprint), []

@@ -1,0 +1,52 @@
+"""Finding the token that a client asks to revoke or to introspect."""
+
+from typing import NamedTuple
+
+from authlib.oauth2.rfc6749 import TokenEndpoint
+
+from ..common import clock
+from ..common.errors import OAuthError, UnavailableError, invalid_request
+from ..sessions.refresh_token import PREFIX, RefreshToken
+from ..storage.sessions import SessionRow
+from ..verifying.verifier import VerifiedToken
+from .base import AuthlibClient, Request, Services
+
+
+class FoundAccessToken(NamedTuple):
+    token: VerifiedToken
+
+    def check_client(self, client: AuthlibClient) -> bool:
+        return self.token.client_id == client.stored.client_id
+
+
+class FoundRefreshToken(NamedTuple):
+    """Any token of a session that still exists; it may be an old one."""
+
+    token: RefreshToken
+    session: SessionRow
+
+    def check_client(self, client: AuthlibClient) -> bool:
+        return self.session.client_id == client.stored.client_id
+
+
+Found = FoundAccessToken | FoundRefreshToken
+
+
+class TokenLookup(TokenEndpoint):
+    server: Services
+
+    def check_params(self, request: Request, client: AuthlibClient) -> None:
+        """The token's form tells its type, so a hint is ignored (RFC 7009 2.1)."""
+        if "token" not in request.form:
+            raise invalid_request("Missing 'token' in request.")
+
+    def query_token(self, token_string: str, token_type_hint: str | None) -> Found | None:
+        if token_string.startswith(PREFIX):
+            found = self.server.authority.rotation.find(token_string)
+            return None if found is None else FoundRefreshToken(*found)
+        try:
+            return FoundAccessToken(self.server.verifier.verify(token_string, clock.now()))
+        except UnavailableError:
+            raise
+        except OAuthError:
+            return None

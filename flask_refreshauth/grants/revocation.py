@@ -1,0 +1,17 @@
+"""RFC 7009. Either token of a session ends the whole session."""
+
+from authlib.oauth2 import rfc7009
+
+from .base import Request
+from .lookup import Found, FoundRefreshToken, TokenLookup
+
+
+class RevocationEndpoint(TokenLookup, rfc7009.RevocationEndpoint):
+    def revoke_token(self, token: Found, request: Request) -> None:
+        revoker = self.server.authority.revoker
+        if isinstance(token, FoundRefreshToken):
+            revoker.end_session(token.session.id, "logout")
+        elif (access := token.token).session_id is not None:
+            revoker.end_session(access.session_id, "logout")
+        else:
+            revoker.revoke_client_token(access.token_id, access.expires_at, access.client_id)

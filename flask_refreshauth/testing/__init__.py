@@ -1,0 +1,55 @@
+"""The pytest plugin. It acts only through its fixtures, which need a fixture named ``app``.
+
+pytest loads this module in every project that has the package installed, so it imports little.
+"""
+
+from collections.abc import Callable
+from datetime import timedelta
+from typing import Any
+
+import pytest
+
+from ..common import clock
+
+__all__ = ["auth_clock", "auth_headers", "token_pair"]
+
+
+class Clock:
+    """Stands still until it is advanced."""
+
+    def __init__(self, start: float) -> None:
+        self._now = start
+
+    def now(self) -> float:
+        return self._now
+
+    def advance(self, seconds: float | timedelta = 0, **units: float) -> None:
+        """Takes seconds, a timedelta, or timedelta's keywords: ``advance(days=15)``."""
+        step = seconds if isinstance(seconds, timedelta) else timedelta(seconds=seconds)
+        self._now += (step + timedelta(**units)).total_seconds()
+
+
+@pytest.fixture
+def auth_clock(monkeypatch: pytest.MonkeyPatch) -> Clock:
+    """The extension's clock, under the test's control. Nothing else sees it."""
+    controlled = Clock(clock.now())
+    monkeypatch.setattr(clock, "now", controlled.now)
+    return controlled
+
+
+@pytest.fixture
+def token_pair(app: Any) -> Callable[..., dict[str, Any]]:
+    """``token_pair(subject, scopes=None, *, roles=None, claims=None, client_id="pytest")``"""
+    from .tokens import TokenFactory
+
+    return TokenFactory(app).pair
+
+
+@pytest.fixture
+def auth_headers(token_pair: Callable[..., dict[str, Any]]) -> Callable[..., dict[str, str]]:
+    """Takes the arguments of ``token_pair``, and returns the Authorization header."""
+
+    def headers(*args: Any, **kwargs: Any) -> dict[str, str]:
+        return {"Authorization": f"Bearer {token_pair(*args, **kwargs)['access_token']}"}
+
+    return headers

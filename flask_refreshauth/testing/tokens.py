@@ -1,0 +1,69 @@
+"""Real sessions for tests, without a password."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import nullcontext
+from typing import Any
+
+from flask import Flask, current_app, has_app_context
+
+from ..common import clock
+from ..common.scopes import Scopes, parse_scopes
+from ..context import current_authority
+from ..sessions.authority import Authority
+from ..sessions.caller import Caller
+from ..sessions.client import StoredClient
+from ..sessions.granting import grant_scopes
+from ..sessions.identity import Identity, Subject, subject_text
+from ..sessions.login import Login
+
+_OWN_CLIENT = "pytest"
+
+
+class TokenFactory:
+    def __init__(self, app: Flask) -> None:
+        self._app = app
+
+    def pair(
+        self,
+        subject: Subject,
+        scopes: Scopes | None = None,
+        *,
+        roles: str | Iterable[str] | None = None,
+        claims: Mapping[str, Any] | None = None,
+        client_id: str = _OWN_CLIENT,
+    ) -> dict[str, Any]:
+        extra = dict(claims or {})
+        if roles is not None:
+            extra["roles"] = [roles] if isinstance(roles, str) else list(roles)
+        # The test's own context, if it has one, holds its uncommitted rows and its connection.
+        in_context = has_app_context() and current_app == self._app
+        with nullcontext() if in_context else self._app.app_context():
+            authority = current_authority()
+            user = _load(authority, subject_text(subject))
+            wanted = parse_scopes(scopes) if scopes is not None else None
+            identity = Identity(user.subject, {**user.claims, **extra}, wanted, user.stamp)
+            if client_id == _OWN_CLIENT:
+                granted: Sequence[str] = (user.scopes or ()) if wanted is None else wanted
+                client = _own_client(authority, granted)
+            else:
+                client = authority.registry.get(client_id)
+                asked = " ".join(wanted or ())
+                granted = grant_scopes(asked, client, user if wanted is None else identity)
+            login = Login(client, identity, granted, Caller(), "app", clock.now(), made_up=True)
+            return authority.logins.start(login)
+
+
+def _load(authority: Authority, subject: str) -> Identity:
+    known = authority.users.identity_loader is not None and authority.users.load(subject)
+    return known or Identity(subject)
+
+
+def _own_client(authority: Authority, scopes: Sequence[str]) -> StoredClient:
+    registry = authority.registry
+    if (client := registry.find(_OWN_CLIENT)) is None:
+        plain = {"rotation": "one_time", "dpop": "off", "delivery": "body"}
+        options = {"scopes": scopes, "grant_types": ["refresh_token"], **plain}
+        registry.create(_OWN_CLIENT, options, public=True)
+    elif not set(scopes) <= set(client.scopes):
+        registry.update(_OWN_CLIENT, {"scopes": [*client.scopes, *scopes]})
+    return registry.get(_OWN_CLIENT)

@@ -1,0 +1,1 @@
+"""HTTP: reading requests, the routes, and what browsers need."""

@@ -1,0 +1,57 @@
+"""The routes that other services use to check our tokens."""
+
+import re
+from collections.abc import Mapping
+
+from flask import Request, Response
+
+from ..common import clock
+from ..common.errors import OAuthError, invalid_request
+from ..common.limits import EXPIRY_MARGIN
+from ..grants import base
+from ..grants.server import Server
+from ..sessions.client import StoredClient
+from ..verifying.answers import json_response
+from ..verifying.dpop import PROOF_WINDOW
+from .callers import authenticate_client, describe_caller
+from .parameters import read_body, read_query
+
+_NUMBER = re.compile(r"[0-9]{1,18}")
+_SHA256_HEX = re.compile(r"[0-9a-f]{64}")
+
+
+def introspect(request: Request, server: Server) -> Response:
+    parameters = read_body(request)
+    client = _authenticate_service(request, parameters, server)
+    asked = base.Request(parameters, describe_caller(request), client)
+    return json_response(server.create_endpoint_response("introspection", asked))
+
+
+def revocations(request: Request, server: Server) -> Response:
+    _authenticate_service(request, read_body(request), server)
+    cursor = read_query(request).get("cursor", "0")
+    if not _NUMBER.fullmatch(cursor):
+        raise invalid_request("The cursor must be the number from an earlier answer.")
+    changes = server.verifier.feed.changes_since(int(cursor))
+    return json_response({**changes._asdict(), "key_ids": sorted(changes.key_ids)})
+
+
+def proofs(request: Request, server: Server) -> Response:
+    """Spends a DPoP proof on behalf of a service that has no database."""
+    parameters = read_body(request)
+    _authenticate_service(request, parameters, server)
+    proof_id, expires_at = parameters.get("proof_id", ""), parameters.get("expires_at", "")
+    if not _SHA256_HEX.fullmatch(proof_id) or not _NUMBER.fullmatch(expires_at):
+        raise invalid_request("Send proof_id (SHA-256, in hex) and expires_at (Unix time).")
+    latest = clock.now() + 2 * PROOF_WINDOW + EXPIRY_MARGIN
+    fresh = server.verifier.feed.spend_proof(proof_id, min(int(expires_at), latest))
+    return json_response({"fresh": fresh})
+
+
+def _authenticate_service(
+    request: Request, parameters: Mapping[str, str], server: Server
+) -> StoredClient:
+    client = authenticate_client(request, parameters, server.authority)
+    if not client.introspect:
+        raise OAuthError("unauthorized_client", "This client is not allowed to introspect.", 403)
+    return client

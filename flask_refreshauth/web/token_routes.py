@@ -1,0 +1,58 @@
+"""The routes where clients get and give up tokens."""
+
+from flask import Request, Response
+
+from ..common.errors import invalid_grant, invalid_request
+from ..grants import base
+from ..grants.server import Server
+from ..sessions.client import StoredClient
+from ..verifying.answers import json_response
+from .callers import authenticate_client, describe_caller, prove_key
+from .cookies import RefreshCookie
+from .parameters import read_body
+
+
+def token(request: Request, server: Server) -> Response:
+    parameters = read_body(request)
+    if "grant_type" not in parameters:
+        raise invalid_request("Missing 'grant_type' in the request body.")
+    client = authenticate_client(request, parameters, server.authority)
+    cookie = _cookie_of(client, request, server)
+    if cookie is not None and parameters["grant_type"] == "refresh_token":
+        if "refresh_token" in parameters:
+            raise invalid_request("This client's refresh token travels only in its cookie.")
+        if (refresh_token := cookie.read()) is None:
+            raise invalid_grant("There is no refresh cookie. Log in first.")
+        parameters["refresh_token"] = refresh_token
+    caller = describe_caller(request, prove_key(request, client, server.verifier))
+    # A refusal leaves the cookie alone: it may have lost a race to a request that set a new one.
+    body = server.create_token_response(base.Request(parameters, caller, client))
+    if cookie is None or "refresh_token" not in body:
+        return json_response(body)
+    refresh_token = body.pop("refresh_token")
+    response = json_response(body)
+    cookie.write(response, refresh_token)
+    return response
+
+
+def revoke(request: Request, server: Server) -> Response:
+    parameters = read_body(request)
+    client = authenticate_client(request, parameters, server.authority)
+    response = json_response({})
+    forms = [parameters]
+    if cookie := _cookie_of(client, request, server):
+        forms = [{"token": text} for text in (parameters.get("token"), cookie.read()) if text]
+        cookie.clear(response)
+    for form in forms:
+        server.create_endpoint_response(
+            "revocation", base.Request(form, describe_caller(request), client)
+        )
+    return response
+
+
+def _cookie_of(client: StoredClient, request: Request, server: Server) -> RefreshCookie | None:
+    if client.policy.delivery != "cookie":
+        return None
+    cookie = RefreshCookie(request, server.authority.settings, client)
+    cookie.require_allowed_origin()
+    return cookie
