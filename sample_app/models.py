@@ -1,0 +1,32 @@
+"""Users and their notes."""
+
+from sqlalchemy import ForeignKey, String, Text
+from sqlalchemy.orm import Mapped, mapped_column
+
+from .extensions import Base
+
+ROLES = ("user", "admin")
+
+
+class User(Base):
+    __tablename__ = "users"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    username: Mapped[str] = mapped_column(String(80), unique=True)
+    password_hash: Mapped[str] = mapped_column(String(100))
+    role: Mapped[str] = mapped_column(String(20), default="user")
+    disabled: Mapped[bool] = mapped_column(default=False)
+
+    def as_json(self) -> dict[str, object]:
+        return {name: getattr(self, name) for name in ("id", "username", "role", "disabled")}
+
+
+class Note(Base):
+    __tablename__ = "notes"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    owner_id: Mapped[int] = mapped_column(ForeignKey(User.id), index=True)
+    text: Mapped[str] = mapped_column(Text)
+
+    def as_json(self) -> dict[str, object]:
+        return {"id": self.id, "text": self.text}

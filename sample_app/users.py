@@ -1,0 +1,47 @@
+"""How the extension learns about our users."""
+
+from flask import abort
+
+from flask_refreshauth import Identity, current_token, verify_password
+
+from .extensions import auth, db
+from .models import User
+
+
+def find_user(username: str) -> User | None:
+    if not username.isprintable():
+        return None
+    user: User | None = db.session.scalar(db.select(User).filter_by(username=username))
+    return user
+
+
+def token_user() -> User:
+    """The user that the request's token speaks for."""
+    subject = current_token.subject
+    user = None if subject is None else db.session.get(User, int(subject))
+    if user is None:
+        abort(403, "This route needs a user's token.")
+    return user
+
+
+@auth.user_authenticator
+def authenticate(username: str, password: str) -> Identity | None:
+    user = find_user(username)
+    # Called for an unknown name too, so that both failures take the same time.
+    is_right = verify_password(password, user.password_hash if user else None)
+    return _identity(user) if is_right else None
+
+
+@auth.identity_loader
+def load_identity(subject: str) -> Identity | None:
+    return _identity(db.session.get(User, int(subject)) if subject.isdecimal() else None)
+
+
+def _identity(user: User | None) -> Identity | None:
+    if user is None or user.disabled:
+        return None
+    return Identity(
+        user.id,
+        claims={"roles": [user.role], "preferred_username": user.username},
+        stamp=user.password_hash,
+    )
