@@ -15,6 +15,7 @@ from benchmarks.experiments import (
 )
 from benchmarks.harness.effort import FULL, QUICK
 from benchmarks.harness.errors import BenchmarkError
+from benchmarks.harness.lab import Lab
 from benchmarks.harness.postgres import require_server
 from benchmarks.harness.wrk import require_wrk
 from benchmarks.report import chart, docs, markdown
@@ -24,11 +25,11 @@ COMMAND = "python -m benchmarks"
 EXPERIMENTS = {
     "protected": protected.run,
     "refresh": refresh.run,
+    "gunicorn": throughput.run,
     "sessions": sessions.run,
     "revocations": revocations.run,
     "dpop": dpop.run,
     "memory": memory.run,
-    "gunicorn": throughput.run,
 }
 
 
@@ -62,11 +63,12 @@ def main() -> None:
         docs.prose_around_results()
 
     findings = []
-    for name in names:
-        print(f"{name} ...", end=" ", file=sys.stderr, flush=True)
-        started = time.monotonic()
-        findings.append(EXPERIMENTS[name](QUICK if arguments.quick else FULL))
-        print(f"{time.monotonic() - started:.0f} s", file=sys.stderr)
+    with Lab(QUICK if arguments.quick else FULL) as lab:
+        for name in names:
+            print(f"{name} ...", end=" ", file=sys.stderr, flush=True)
+            started = time.monotonic()
+            findings.append(EXPERIMENTS[name](lab))
+            print(f"{time.monotonic() - started:.0f} s", file=sys.stderr)
 
     results = markdown.render(findings, describe_machine(" ".join([COMMAND, *sys.argv[1:]])))
     print(results)

@@ -11,6 +11,7 @@ from benchmarks.contenders.contract import (
 )
 from benchmarks.contenders.flask_site import FlaskContender, db, load_active_user
 from flask_refreshauth import Identity, RefreshAuth, current_token, require_token
+from flask_refreshauth.verifying.verifier import EXTENSION_KEY, Verifier
 
 
 class Ours(FlaskContender):
@@ -18,6 +19,7 @@ class Ours(FlaskContender):
         super().__init__(database_url)
         self.app.config.update(config, REFRESHAUTH_ACCESS_LIFETIME=ACCESS_LIFETIME)
         self.auth = RefreshAuth(self.app, db)
+        self.verifier: Verifier = self.app.extensions[EXTENSION_KEY]
 
         @self.auth.identity_loader
         def load_identity(subject: str) -> Identity | None:
@@ -26,7 +28,7 @@ class Ours(FlaskContender):
 
         @self.app.get(PROTECTED_PATH)
         @require_token(scopes=SCOPE)
-        def protected() -> dict[str, str]:
+        def protected() -> dict[str, str | None]:
             return {"subject": current_token.subject}
 
     def add_client(self) -> None:

@@ -1,1 +1,1 @@
-"""What is measured. Each module has a `run(effort)` that returns its findings."""
+"""What is measured. Each module has a `run(lab)` that returns its findings."""

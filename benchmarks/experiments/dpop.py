@@ -22,7 +22,7 @@ from benchmarks.contenders.refreshauth import Ours
 from benchmarks.contenders.roster import OURS
 from benchmarks.harness.audit import require_refusal
 from benchmarks.harness.driver import Driver
-from benchmarks.harness.effort import Effort
+from benchmarks.harness.lab import Lab
 from benchmarks.harness.rounds import median_times
 from benchmarks.harness.workers import installed_workers
 from benchmarks.harness.wsgi import send
@@ -69,7 +69,7 @@ def time_proven_requests(driver: Driver[Ours], key_pem: bytes, token: str) -> li
     return timings
 
 
-def run(effort: Effort) -> Findings:
+def run(lab: Lab) -> Findings:
     key_pem = ECKey.generate_key("P-256").as_pem(private=True)
     with installed_workers(OURS) as (worker,):
         token = worker.call(log_in_with_key, key_pem)
@@ -77,7 +77,7 @@ def run(effort: Effort) -> Findings:
             "Bearer": partial(worker.call, Driver.time_seen_tokens, BATCH),
             "DPoP": partial(worker.call, time_proven_requests, key_pem, token),
         }
-        timings = median_times(batches, effort.rounds)
+        timings = median_times(batches, lab.effort.rounds)
 
     table = Table(
         "DPoP",

@@ -2,6 +2,7 @@
 
 import json
 import secrets
+import time
 
 import psutil
 from joserfc import jws
@@ -11,11 +12,14 @@ from benchmarks.contenders.contract import bearer_request
 from benchmarks.contenders.refreshauth import OursWithOwnKey
 from benchmarks.contenders.roster import OURS_WITH_OWN_KEY
 from benchmarks.harness.driver import Driver
-from benchmarks.harness.effort import Effort
+from benchmarks.harness.errors import BenchmarkError
+from benchmarks.harness.lab import Lab
 from benchmarks.harness.workers import installed_workers
 from benchmarks.report.findings import Findings, Table, Verdict
 
 BATCH = 500
+# Of each batch. The rest go straight to the verifier, which saves minutes of Flask's own time.
+WHOLE_REQUESTS = 25
 MAX_GROWTH_MB = 50
 
 
@@ -46,13 +50,18 @@ def key_and_real_token(driver: Driver[OursWithOwnKey]) -> tuple[str, str]:
 
 
 def resident_mb_after(driver: Driver[OursWithOwnKey], tokens: dict[str, str]) -> float:
-    for subject, token in tokens.items():
+    visits = list(tokens.items())
+    for subject, token in visits[:WHOLE_REQUESTS]:
         driver.fetch_subject(bearer_request(token), subject)
+    with driver.contender.app.app_context():
+        for subject, token in visits[WHOLE_REQUESTS:]:
+            if driver.contender.verifier.verify(token, time.time()).subject != subject:
+                raise BenchmarkError(f"The token of {subject} was taken for another's")
     return float(psutil.Process().memory_info().rss / 1e6)
 
 
-def run(effort: Effort) -> Findings:
-    total = effort.distinct_tokens
+def run(lab: Lab) -> Findings:
+    total = lab.effort.distinct_tokens
     with installed_workers(OURS_WITH_OWN_KEY) as (worker,):
         mint = Mint(*worker.call(key_and_real_token))
         resident = {}
@@ -67,7 +76,8 @@ def run(effort: Effort) -> Findings:
     shown = [n for n in (0, total // 100, total // 10, total) if n in resident]
     table = Table(
         "Memory",
-        "One worker; every request brings the token of a new user and session.",
+        f"One worker, and each token for a new user and session. {WHOLE_REQUESTS / BATCH:.0%} come "
+        "in whole requests; the rest go straight to the verifier, which holds the cache.",
         ["distinct tokens", "resident memory"],
         [[f"{served:,}", f"{resident[served]:.1f} MB"] for served in shown],
     )

@@ -5,29 +5,29 @@ from functools import partial
 from benchmarks.contenders.roster import EVERYONE, JWT_EXTENDED, OURS
 from benchmarks.harness.audit import audit_protected_route
 from benchmarks.harness.driver import Driver
-from benchmarks.harness.effort import Effort
+from benchmarks.harness.lab import Lab
 from benchmarks.harness.rounds import median_times
-from benchmarks.harness.workers import call_all, installed_workers
+from benchmarks.harness.workers import call_all
 from benchmarks.report.findings import Findings, Panel, Table, at_most, faster_than, microseconds
 
 UNPROTECTED, SEEN, UNSEEN = "unprotected route", "token seen before", "token never seen"
 # Each unseen token costs a login, so those batches are the smallest.
 BATCHES = {
-    UNPROTECTED: (Driver.time_unprotected, 60),
-    SEEN: (Driver.time_seen_tokens, 60),
-    UNSEEN: (Driver.time_unseen_tokens, 25),
+    UNPROTECTED: (Driver.time_unprotected, 40),
+    SEEN: (Driver.time_seen_tokens, 40),
+    UNSEEN: (Driver.time_unseen_tokens, 15),
 }
 
 
-def run(effort: Effort) -> Findings:
-    with installed_workers(*EVERYONE) as workers:
-        call_all(workers, audit_protected_route)
-        batches = {
-            (worker.entry, work): partial(worker.call, *batch)
-            for worker in workers
-            for work, batch in BATCHES.items()
-        }
-        time = median_times(batches, effort.rounds)
+def run(lab: Lab) -> Findings:
+    workers = lab.everyone
+    call_all(workers, audit_protected_route)
+    batches = {
+        (worker.entry, work): partial(worker.call, *batch)
+        for worker in workers
+        for work, batch in BATCHES.items()
+    }
+    time = median_times(batches, lab.effort.rounds)
 
     table = Table(
         "Protected request",

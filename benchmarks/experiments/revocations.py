@@ -9,15 +9,14 @@ from benchmarks.contenders.refreshauth import Ours
 from benchmarks.contenders.roster import OURS
 from benchmarks.harness.audit import require_refusal
 from benchmarks.harness.driver import Driver
-from benchmarks.harness.effort import Effort
 from benchmarks.harness.errors import BenchmarkError
+from benchmarks.harness.lab import Lab
 from benchmarks.harness.postgres import run_sql
 from benchmarks.harness.rounds import Series, interleave, median_times
 from benchmarks.harness.workers import Worker, installed_workers
 from benchmarks.report.findings import Findings, Table, Verdict, at_most, microseconds, milliseconds
 from flask_refreshauth.common.feed import Changes
 from flask_refreshauth.storage.locks import REVOCATIONS
-from flask_refreshauth.verifying.verifier import EXTENSION_KEY, Verifier
 
 REQUEST, SYNC = "protected request, token seen before", "sync with nothing new"
 NEW_REVOCATIONS = 10
@@ -41,18 +40,13 @@ def store_revocations(database_url: str, count: int) -> None:
     run_sql(database_url, "VACUUM ANALYZE")
 
 
-def verifier_of(driver: Driver[Ours]) -> Verifier:
-    verifier: Verifier = driver.contender.app.extensions[EXTENSION_KEY]
-    return verifier
-
-
 def require_revocations_held(driver: Driver[Ours], expected: int) -> None:
-    if (held := len(verifier_of(driver).mirror.revoked)) != expected:
+    if (held := len(driver.contender.verifier.mirror.revoked)) != expected:
         raise BenchmarkError(f"The worker holds {held} revocations, not {expected}")
 
 
 def time_syncs(driver: Driver[Ours], count: int) -> list[float]:
-    mirror = verifier_of(driver).mirror
+    mirror = driver.contender.verifier.mirror
     timings = []
     with driver.contender.app.app_context():
         for _ in range(count):
@@ -75,7 +69,7 @@ def revoke_new_sessions(driver: Driver[Ours]) -> list[str]:
 
 def count_rows_synced(driver: Driver[Ours], revoked_tokens: list[str]) -> list[int]:
     """How many revocations each of the next syncs reads."""
-    feed = verifier_of(driver).feed
+    feed = driver.contender.verifier.feed
     read_changes = feed.changes_since
     counts = []
 
@@ -97,8 +91,8 @@ def time_first_request(issuer: Worker) -> float:
         return newcomer.call(Driver.fetch_subject, bearer_request(pair.access), subject)
 
 
-def run(effort: Effort) -> Findings:
-    many = effort.revocations
+def run(lab: Lab) -> Findings:
+    many = lab.effort.revocations
     with installed_workers(OURS, OURS) as (clean, burdened):
         workers = {0: clean, many: burdened}
         store_revocations(burdened.database_url, many)
@@ -108,11 +102,11 @@ def run(effort: Effort) -> Findings:
             for live, worker in workers.items()
             for work, job in jobs.items()
         }
-        timings = median_times(batches, effort.rounds)
+        timings = median_times(batches, lab.effort.rounds)
         for live, worker in workers.items():
             worker.call(require_revocations_held, live)
         starts = {live: partial(time_first_request, worker) for live, worker in workers.items()}
-        first_requests = interleave(starts, effort.slow_rounds)
+        first_requests = interleave(starts, lab.effort.slow_rounds)
 
         with Worker(OURS, burdened.database_url) as revoker:
             rows_synced = burdened.call(count_rows_synced, revoker.call(revoke_new_sessions))

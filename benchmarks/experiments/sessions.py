@@ -9,8 +9,8 @@ from benchmarks.contenders.flask_site import Model, db
 from benchmarks.contenders.refreshauth import Ours
 from benchmarks.contenders.roster import OURS
 from benchmarks.harness.driver import Driver
-from benchmarks.harness.effort import Effort
 from benchmarks.harness.errors import BenchmarkError
+from benchmarks.harness.lab import Lab
 from benchmarks.harness.postgres import SERVER_URL, run_sql
 from benchmarks.harness.rounds import median_times
 from benchmarks.harness.workers import installed_workers
@@ -58,7 +58,8 @@ def wal_of_two_refreshes(driver: Driver[Ours]) -> tuple[int, int]:
     return between - before, wal_position() - between
 
 
-def run(effort: Effort) -> Findings:
+def run(lab: Lab) -> Findings:
+    effort = lab.effort
     sizes = (effort.sessions, effort.many_sessions)
     with installed_workers(OURS, OURS) as (small, large):
         workers = dict(zip(sizes, (small, large), strict=True))

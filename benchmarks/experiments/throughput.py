@@ -3,20 +3,21 @@
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
+from typing import Any
 
 from benchmarks.contenders.contract import USER_IDS, bearer_request
-from benchmarks.contenders.roster import EVERYONE
+from benchmarks.contenders.roster import EVERYONE, TOOLKIT_HASHED
 from benchmarks.harness import gunicorn, wrk
 from benchmarks.harness.driver import Driver
-from benchmarks.harness.effort import Effort
+from benchmarks.harness.lab import Lab
 from benchmarks.harness.rounds import Series, interleave
-from benchmarks.harness.workers import Worker, installed_workers
+from benchmarks.harness.workers import Worker
 from benchmarks.report.findings import Findings, Table, with_spread
 
-SESSIONS = 4 * wrk.CONNECTIONS
+SESSIONS = 2 * wrk.CONNECTIONS
 
 
-def protected_load(driver: Driver) -> wrk.Load:
+def protected_load(driver: Driver[Any]) -> wrk.Load:
     # wrk cannot tell which request a response answers, so all the tokens have one subject.
     user_id = USER_IDS[0]
     tokens = [driver.contender.log_in(user_id).access for _ in range(SESSIONS)]
@@ -24,7 +25,7 @@ def protected_load(driver: Driver) -> wrk.Load:
     return wrk.Load(template, tokens, [f'"subject": ?"{user_id}"'], rotating=False)
 
 
-def refresh_load(driver: Driver) -> wrk.Load:
+def refresh_load(driver: Driver[Any]) -> wrk.Load:
     tokens = [pair.refresh for _, pair in driver.log_in(SESSIONS)]
     template = driver.contender.refresh_request(wrk.TOKEN_PLACEHOLDER)
     fields = driver.contender.token_fields
@@ -36,23 +37,29 @@ LOADS = {"protected requests": protected_load, "refreshes": refresh_load}
 
 
 def measure(
-    worker: Worker, server: gunicorn.Server, prepare: Callable[[Driver], wrk.Load], seconds: int
+    worker: Worker,
+    server: gunicorn.Server,
+    prepare: Callable[[Driver[Any]], wrk.Load],
+    seconds: float,
 ) -> wrk.Outcome:
+    if worker.entry == TOOLKIT_HASHED and prepare is refresh_load:
+        seconds += 2  # or too few would finish to be worth counting
     # New sessions every time: wrk stops with requests in flight, whose new tokens are lost.
     return wrk.apply_load(server, worker.call(prepare), seconds)
 
 
-def run(effort: Effort) -> Findings:
-    with installed_workers(*EVERYONE) as workers, ExitStack() as stack:
+def run(lab: Lab) -> Findings:
+    workers = lab.everyone
+    with ExitStack() as stack:
         servers = {w: stack.enter_context(gunicorn.serve(w.entry, w.database_url)) for w in workers}
         for server in servers.values():
             server.wait_until_idle()
         trials = {
-            (worker.entry, work): partial(measure, worker, server, prepare, effort.load_seconds)
+            (worker.entry, work): partial(measure, worker, server, prepare, lab.effort.load_seconds)
             for worker, server in servers.items()
             for work, prepare in LOADS.items()
         }
-        outcomes = interleave(trials, effort.slow_rounds)
+        outcomes = interleave(trials, lab.effort.slow_rounds)
 
     rows = []
     for entry in EVERYONE:
@@ -62,8 +69,7 @@ def run(effort: Effort) -> Findings:
         rows.append([entry.label, *rates, f"{busiest:.0%}"])
     note = (
         f"{gunicorn.WORKERS} sync workers and {wrk.CONNECTIONS} connections from wrk, which checks "
-        f"every response; {effort.slow_rounds} x {effort.load_seconds} s each. The last column is "
-        "the most of one core that wrk used in any run."
+        "every response. The last column is the most of one core that wrk used in any run."
     )
     header = ["contender", *(f"{work} per second" for work in LOADS), "wrk's CPU"]
     return Findings([Table("Over gunicorn", note, header, rows)])

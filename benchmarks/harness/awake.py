@@ -1,7 +1,7 @@
 """Keeps the cores from going to sleep while requests are timed.
 
-On a virtual machine, waking a core can take several times as long as a query. That would be
-charged to every round trip to PostgreSQL, and so mostly to the peers, which make more of them.
+On a virtual machine, waking a core can take longer than a query, and by an erratic amount. That
+would be charged to every round trip to PostgreSQL, and so to whoever makes the most of them.
 """
 
 import os

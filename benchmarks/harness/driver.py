@@ -19,7 +19,7 @@ from benchmarks.harness.wsgi import send
 C = TypeVar("C", bound=Contender)
 
 # A contender that hashes a secret at every refresh would otherwise take up the whole run.
-REFRESH_BATCH_SECONDS = 0.2
+REFRESH_BATCH_SECONDS = 0.15
 
 
 class Driver(Generic[C]):

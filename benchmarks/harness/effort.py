@@ -5,32 +5,24 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Effort:
-    rounds: int
+    rounds: int = 30
+    #: For trials that take a second or more.
+    slow_rounds: int = 5
+    load_seconds: float = 1
     #: Logins that each contender's refreshes take turns on.
-    sessions: int
-    many_sessions: int
-    revocations: int
-    distinct_tokens: int
-    #: For trials that take seconds each.
-    slow_rounds: int
-    load_seconds: int
+    sessions: int = 1_000
+    many_sessions: int = 1_000_000
+    revocations: int = 100_000
+    distinct_tokens: int = 1_000_000
 
 
-FULL = Effort(
-    rounds=40,
-    sessions=1_000,
-    many_sessions=1_000_000,
-    revocations=100_000,
-    distinct_tokens=1_000_000,
-    slow_rounds=3,
-    load_seconds=2,
-)
+FULL = Effort()
 QUICK = Effort(
-    rounds=2,
+    rounds=1,
+    slow_rounds=1,
+    load_seconds=0.3,
     sessions=25,
     many_sessions=2_000,
     revocations=1_000,
-    distinct_tokens=2_000,
-    slow_rounds=1,
-    load_seconds=1,
+    distinct_tokens=1_000,
 )

@@ -64,10 +64,13 @@ def serve(entry: roster.Entry, database_url: str) -> Iterator[Server]:
             pass_fds=[listener.fileno()],
         )
     with process:
+        master = psutil.Process(process.pid)
         try:
-            yield Server(port, psutil.Process(process.pid))
+            yield Server(port, master)
         finally:
-            process.terminate()
+            # A graceful exit takes over a second, and there is nothing to save.
+            for each in [master, *master.children()]:
+                each.kill()
 
 
 def create_app(label: str) -> WSGIApp:

@@ -41,16 +41,14 @@ class Series:
 def interleave(trials: Mapping[K, Callable[[], T]], rounds: int) -> dict[K, list[T]]:
     """Run every trial once per round, in a new order each time."""
     results: dict[K, list[T]] = {key: [] for key in trials}
-    with cores_kept_awake():
-        for _ in range(rounds):
-            for key in random.sample(list(trials), len(trials)):
-                results[key].append(trials[key]())
+    for _ in range(rounds):
+        for key in random.sample(list(trials), len(trials)):
+            results[key].append(trials[key]())
     return results
 
 
 def median_times(batches: Mapping[K, Callable[[], list[float]]], rounds: int) -> dict[K, Series]:
     """The median time of each batch in each round, after one round of warming up."""
-    return {
-        key: Series.of(map(statistics.median, timings[1:]))
-        for key, timings in interleave(batches, rounds + 1).items()
-    }
+    with cores_kept_awake():
+        results = interleave(batches, rounds + 1)
+    return {key: Series.of(map(statistics.median, timings[1:])) for key, timings in results.items()}

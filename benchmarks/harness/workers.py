@@ -18,7 +18,7 @@ T = TypeVar("T")
 
 
 @cache
-def _driver_of_this_process(entry: Entry, database_url: str) -> Driver:
+def _driver_of_this_process(entry: Entry, database_url: str) -> Driver[Any]:
     return Driver(entry.build(database_url))
 
 

@@ -1,8 +1,11 @@
 """Load from wrk, whose script checks every response."""
 
+import math
 import resource
 import shutil
+import signal
 import subprocess
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -55,30 +58,40 @@ def cpu_seconds_of_ended_children() -> float:
     return usage.ru_utime + usage.ru_stime
 
 
-def run_wrk(server: Server, load: Load, seconds: int) -> str:
+def run_wrk(server: Server, load: Load, seconds: float) -> str:
     with TemporaryDirectory() as directory:
         template, tokens = Path(directory, "template"), Path(directory, "tokens")
         template.write_bytes(as_http(load.template))
         tokens.write_text("\n".join(load.tokens))
         command = [
-            *("wrk", "--threads=1", f"--connections={CONNECTIONS}", f"--duration={seconds}s"),
+            *(
+                "wrk",
+                "--threads=1",
+                f"--connections={CONNECTIONS}",
+                f"--duration={math.ceil(seconds)}s",
+            ),
             *("--timeout=30s", f"--script={SCRIPT}", f"http://{LOOPBACK}:{server.port}", "--"),
             *(str(template), str(tokens), "rotating" if load.rotating else "fixed"),
             *load.patterns,
         ]
-        finished = subprocess.run(command, capture_output=True, text=True, timeout=seconds + 60)
-    _, found, result = finished.stdout.partition("\nresult ")
+        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+            # wrk counts in whole seconds, but it also reports when it is interrupted.
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(seconds)
+            process.send_signal(signal.SIGINT)
+            output, _ = process.communicate()
+    _, found, result = output.partition("\nresult ")
     if not found:
-        raise BenchmarkError(f"wrk failed: {finished.stdout}{finished.stderr}")
+        raise BenchmarkError(f"wrk failed: {output}")
     return result
 
 
-def apply_load(server: Server, load: Load, seconds: int) -> Outcome:
+def apply_load(server: Server, load: Load, seconds: float) -> Outcome:
     cpu_before = cpu_seconds_of_ended_children()
     good, failed, microseconds, first_bad = run_wrk(server, load, seconds).split(" ", 3)
     elapsed = int(microseconds) / 1e6
     cpu_share = (cpu_seconds_of_ended_children() - cpu_before) / elapsed
-    if int(failed) or not int(good):
+    if int(failed):
         raise BenchmarkError(f"{failed} requests failed and {good} succeeded. {first_bad}")
     if cpu_share > MAX_CPU_SHARE:
         raise BenchmarkError(f"wrk used {cpu_share:.0%} of a core, so it may be the bottleneck")

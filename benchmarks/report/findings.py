@@ -40,6 +40,8 @@ def with_spread(series: Series, scale: float, digits: int, unit: str = "") -> st
     median, lower, upper = (
         f"{value * scale:,.{digits}f}" for value in (series.median, *series.quartiles)
     )
+    if len(series.values) == 1:
+        return f"{median}{unit}"
     return f"{median}{unit} ({lower} to {upper})"
 
 

@@ -49,5 +49,5 @@ def describe_machine(command: str) -> Table:
         rows.append([group, ", ".join(f"{name} {version(name)}" for name in names)])
     note = f"Measured by `{command}`."
     if awake.SUPPORTED:
-        note += " Idle cores were kept awake, so that no query paid for waking one."
+        note += " For the in-process timings, idle cores were kept from sleeping."
     return Table("Hardware and versions", note, ["part", "details"], rows)
