@@ -3,7 +3,7 @@
 pytest loads this module in every project that has the package installed, so it imports little.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from datetime import timedelta
 from typing import Any
 
@@ -38,11 +38,12 @@ def auth_clock(monkeypatch: pytest.MonkeyPatch) -> Clock:
 
 
 @pytest.fixture
-def token_pair(app: Any) -> Callable[..., dict[str, Any]]:
+def token_pair(app: Any) -> Iterator[Callable[..., dict[str, Any]]]:
     """``token_pair(subject, scopes=None, *, roles=None, claims=None, client_id="pytest")``"""
-    from .tokens import TokenFactory
+    from .tokens import TokenFactory, issuer_of
 
-    return TokenFactory(app).pair
+    with issuer_of(app) as issuer:
+        yield TokenFactory(issuer).pair
 
 
 @pytest.fixture

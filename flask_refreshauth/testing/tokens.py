@@ -1,22 +1,39 @@
 """Real sessions for tests, without a password."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import nullcontext
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, nullcontext
 from typing import Any
 
 from flask import Flask, current_app, has_app_context
 
+from .. import context
 from ..common import clock
 from ..common.scopes import Scopes, parse_scopes
-from ..context import current_authority
 from ..sessions.authority import Authority
 from ..sessions.caller import Caller
 from ..sessions.client import StoredClient
 from ..sessions.granting import grant_scopes
 from ..sessions.identity import Identity, Subject, subject_text
 from ..sessions.login import Login
+from ..verifying.verifier import EXTENSION_KEY, Verifier
+from .stand_in import StandInIssuer
 
 _OWN_CLIENT = "pytest"
+
+
+@contextmanager
+def issuer_of(app: Flask) -> Iterator[Flask]:
+    """The app itself, unless it only verifies tokens."""
+    verifier: Verifier | None = app.extensions.get(EXTENSION_KEY)
+    if verifier is None or context.EXTENSION_KEY in app.extensions:
+        yield app
+        return
+    with closing(StandInIssuer(verifier.settings)) as issuer:
+        app.extensions[EXTENSION_KEY] = Verifier(verifier.settings, issuer)
+        try:
+            yield issuer.app
+        finally:
+            app.extensions[EXTENSION_KEY] = verifier
 
 
 class TokenFactory:
@@ -38,7 +55,7 @@ class TokenFactory:
         # The test's own context, if it has one, holds its uncommitted rows and its connection.
         in_context = has_app_context() and current_app == self._app
         with nullcontext() if in_context else self._app.app_context():
-            authority = current_authority()
+            authority = context.current_authority()
             user = _load(authority, subject_text(subject))
             wanted = parse_scopes(scopes) if scopes is not None else None
             identity = Identity(user.subject, {**user.claims, **extra}, wanted, user.stamp)
