@@ -25,7 +25,7 @@ test: $(VENV)/.has-test
 test-all: $(VENV)/.has-test $(VENV)/.has-browser
 	$(BIN)/pytest -n auto --maxprocesses 4 -m "" $(ARGS)
 
-lint: $(VENV)/.has-sample $(VENV)/.has-lint
+lint: $(VENV)/.has-test $(VENV)/.has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
