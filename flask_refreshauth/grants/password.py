@@ -22,5 +22,14 @@ class PasswordGrant(Grant, ResourceOwnerPasswordCredentialsGrant):
     def create_token_response(self) -> Result:
         request, client = self.request, self.stored_client
         scopes = grant_scopes(request.payload.scope, client, request.user)
-        login = Login(client, request.user, scopes, request.caller, "password", clock.now())
+        username, password = request.form["username"], request.form["password"]
+        login = Login(
+            client,
+            request.user,
+            scopes,
+            request.caller,
+            "password",
+            clock.now(),
+            prove_again=lambda: self.authority.users.authenticate(username, password),
+        )
         return 200, self.authority.logins.start(login), []

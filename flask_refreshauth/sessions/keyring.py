@@ -47,7 +47,8 @@ class Keyring:
         now, cached = clock.now(), self._rows
         if cached is None or not 0 <= now - cached[0] < self._settings.sync_interval:
             cached = now, self._store.all()
-            if commit:  # or the rows may include a key that the caller has yet to roll back
+            # Otherwise the rows may include a key that the caller has yet to roll back.
+            if commit and self._database.commits_are_final():
                 self._rows = cached
         row = self._signer(cached[1]) or self._database.transaction(self._ensure, commit=commit)
         key, took_fallback = self._unseal(row)

@@ -31,6 +31,7 @@ class Login:
     method: str
     authenticated_at: float | None
     made_up: bool = False  # by a test, so there is no user to look up
+    prove_again: Callable[[], Identity | None] | None = None  # repeats the password check
 
 
 @dataclass(frozen=True)
@@ -82,33 +83,57 @@ class Logins:
                 login.client, session, identity, scopes, session.key_thumbprint, commit=commit
             )
 
-        def store() -> bool:
-            was_revoked = self.store.queue_login(session.subject_hash)
+        def store() -> int:
+            revocation = self.store.queue_login(session.subject_hash)
             if claim is not None:
                 claim(session.id)
-            self._make_room(session)
+            # In this order, since two logins that lock a gap and then insert into it deadlock.
             self.store.add(session)
-            self.database.after_commit(partial(self._announce, session, login.method))
-            return was_revoked
+            self._make_room(session)
+            return revocation
 
         response = sign(login.identity)
-        if self.database.transaction(store, commit=commit) and not login.made_up:
+        revocation = self.database.transaction(store, commit=commit)
+        if revocation and not login.made_up:
             # A password change or demotion may have committed since the identity was read, and
             # found no session to act on. From here on any such change finds this one.
-            identity = self.users.load_unchanged(session.subject, session.id, session.stamp_hash)
+            reload = partial(self._reload, login, session, revocation)
+            identity = self.database.transaction(reload, commit=commit)
             if identity is None:
                 self.revoker.end_session(session.id, "user_changed", commit=commit)
                 raise invalid_grant("The account changed during the login. Log in again.")
             response = sign(identity)
+        if commit:
+            self._announce(session, login.method)
+        else:
+            self.database.after_commit(partial(self._announce, session, login.method))
         if session.secret_hash is not None:
             response["refresh_token"] = token.serialize()
         return response
 
+    def _reload(self, login: Login, session: SessionRow, revocation: int) -> Identity | None:
+        if self.store.visible_revocation(session.subject_hash) < revocation:
+            return None  # the caller's snapshot is too old to show the user as they are now
+        self.database.forget_loaded_objects()
+        identity = self.users.load_unchanged(session.subject, session.id, session.stamp_hash)
+        if identity is not None and identity.stamp is None and login.prove_again is not None:
+            proven = login.prove_again()  # with no stamp, nothing else shows a new password
+            return identity if proven is not None and proven.subject == identity.subject else None
+        return identity
+
     def _make_room(self, new: SessionRow) -> None:
-        if (cap := self.settings.max_sessions) is not None:
-            rows = self.store.lock_all_of(new.subject_hash)
-            rows.sort(key=lambda row: (row.expires_at > new.created_at, row.refreshed_at))
-            self.revoker.end_locked(rows[: max(0, len(rows) + 1 - cap)], "session_limit")
+        if (cap := self.settings.max_sessions) is None:
+            return
+        others = [row for row in self.store.lock_all_of(new.subject_hash) if row.id != new.id]
+        if len(others) >= cap:
+            generations = self.store.generations_of({row.client_id for row in others})
+
+            def worth_keeping(row: SessionRow) -> tuple[bool, float]:
+                is_live = row.expires_at > new.created_at and row.client_generation in generations
+                return is_live, row.refreshed_at
+
+            others.sort(key=worth_keeping)
+            self.revoker.end_locked(others[: len(others) + 1 - cap], "session_limit")
 
     def _announce(self, session: SessionRow, method: str) -> None:
         self.announce(

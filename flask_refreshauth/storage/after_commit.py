@@ -42,5 +42,16 @@ def run_after_commit(session: Session, callback: Callable[[], None]) -> None:
     session.info[_KEY].callbacks.setdefault(_innermost(session), []).append(callback)
 
 
+def run_after_transaction(session: Session, callback: Callable[[], None]) -> None:
+    """Call back once the open transaction has ended, whichever way."""
+    outermost = session.get_transaction()
+
+    def finish(session: Session, transaction: SessionTransaction) -> None:
+        if transaction is outermost:
+            callback()
+
+    event.listen(session, "after_transaction_end", finish)
+
+
 def _innermost(session: Session) -> SessionTransaction | None:
     return session.get_nested_transaction() or session.get_transaction()

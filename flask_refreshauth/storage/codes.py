@@ -5,6 +5,7 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from .database import Database
+from .statements import by_subject
 from .tables import Tables
 
 
@@ -45,6 +46,5 @@ class CodeStore:
 
     def delete_unused(self, subject_hash: str) -> None:
         table = self._table
-        self._database.execute(
-            table.delete().where(table.c.subject_hash == subject_hash, table.c.session_id.is_(None))
-        )
+        unused = (table.c.subject_hash == subject_hash) & table.c.session_id.is_(None)
+        self._database.execute(by_subject(table.delete().where(unused), table))

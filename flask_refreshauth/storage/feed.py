@@ -13,6 +13,7 @@ from ..common.limits import EXPIRY_MARGIN
 from .locks import REVOCATIONS
 from .revocations import UNPLACED, place_revocations
 from .side import SideConnection
+from .statements import insert_if_missing
 from .tables import Tables
 
 _REVOCATION, _KEY, _CURSOR = range(3)
@@ -71,13 +72,8 @@ class DatabaseFeed:
         return self._side.run(lambda side: [json.loads(jwk) for jwk in side.scalars(query)])
 
     def spend_proof(self, proof_id: str, expires_at: float) -> bool:
-        insert = self._tables.proofs.insert()
-        row = {"id": proof_id, "expires_at": expires_at}
-        try:
-            self._side.run(lambda side: side.execute(insert, row), writes=True)
-        except sa.exc.IntegrityError:
-            return False
-        return True
+        proofs, row = self._tables.proofs, {"id": proof_id, "expires_at": expires_at}
+        return self._side.run(lambda side: insert_if_missing(side, proofs, row), writes=True)
 
 
 def _constant(number: int) -> sa.ColumnElement[int]:

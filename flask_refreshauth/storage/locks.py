@@ -16,6 +16,10 @@ def take_lock(connection: sa.Connection, locks: sa.Table, name: str) -> int:
     return int(connection.execute(query).scalar_one())
 
 
+def read_tick(connection: sa.Connection, locks: sa.Table, name: str) -> int:
+    return int(connection.scalar(sa.select(locks.c.tick).where(locks.c.id == name)) or 0)
+
+
 def advance_lock(connection: sa.Connection, locks: sa.Table, name: str) -> int:
     """Take the lock and move its tick on."""
     # Keeping up with the clock's milliseconds makes ticks grow across a restore from backup.

@@ -1,6 +1,8 @@
 """Deletes rows that nothing needs any more, in short transactions beside live traffic."""
 
+import time
 from functools import partial
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -8,22 +10,28 @@ from ..common import clock
 from ..common.limits import EXPIRY_MARGIN
 from .database import Database
 from .locks import KEYS, REVOCATIONS
-from .statements import for_keys, key_column
+from .statements import MYSQL, by_subject, for_keys, key_column
 from .tables import Tables
 
 _BATCH_ROWS = 2000
+_LONGEST_PAUSE = 0.5
 _HOUR = 3600
 _DAY = 24 * _HOUR
 
 
 def purge(database: Database, tables: Tables, *, commit: bool) -> int:
     deleted = 0
+    # SQLite's writers poll for its one lock, so they get it only if it is often free.
+    takes_turns = commit and database.session().get_bind().dialect.name == "sqlite"
     for table, is_dead in _dead_rows(tables, clock.now()):
         after: str | None = ""
         while after is not None:
+            started_at = time.monotonic()
             batch = partial(_purge_batch, database, table, is_dead, after)
             count, after = database.transaction(batch, commit=commit)
             deleted += count
+            if takes_turns and count and after is not None:
+                time.sleep(min(time.monotonic() - started_at, _LONGEST_PAUSE))
     return deleted
 
 
@@ -58,7 +66,19 @@ def _purge_batch(
     rest = sa.select(key).where(key > after)
     last = database.execute(rest.order_by(key).offset(_BATCH_ROWS - 1).limit(1)).scalar()
     batch = rest if last is None else rest.where(key <= last)
-    dead = database.execute(batch.where(is_dead)).scalars().all()
-    # The condition is checked again under the row lock, in case a refresh came between.
-    deletes = for_keys(table.delete().where(is_dead), table, dead)
+    dead = _lock_dead(database, table, batch.where(is_dead))
+    deletes = for_keys(table.delete(), table, dead)
     return sum(database.execute(delete).rowcount for delete in deletes), last
+
+
+def _lock_dead(database: Database, table: sa.Table, dead: sa.Select[Any]) -> list[str]:
+    """Checks again under the lock, in case a refresh came between. A row in use is left for the
+    next purge: one that never waits is part of no deadlock."""
+    dialect = database.connection().dialect.name
+    if dialect in MYSQL and "subject_hash" in table.c:
+        subjects = set(database.execute(dead.with_only_columns(table.c.subject_hash)).scalars())
+        narrowed = by_subject(dead.where(table.c.subject_hash.in_(subjects)), table)
+        queries = [narrowed] if subjects else []
+    else:
+        queries = list(for_keys(dead, table, database.execute(dead).scalars().all()))
+    return [row[0] for each in queries for row in database.select_locked(each, skip_locked=True)]

@@ -32,8 +32,5 @@ def place_revocations(connection: sa.Connection, tables: Tables, tags: Sequence[
     table = tables.revocations
     position = advance_lock(connection, tables.locks, REVOCATIONS)
     update = table.update().where(table.c.position == UNPLACED).values(position=position)
-    # Any other path through the table would wait on rows that are not committed yet.
-    for dialect in ("mysql", "mariadb"):
-        update = update.with_hint("FORCE INDEX (PRIMARY)", dialect_name=dialect)
     for statement in for_keys(update, table, tags):
         connection.execute(statement)

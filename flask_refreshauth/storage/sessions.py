@@ -1,13 +1,13 @@
 """Sessions: one row per login, however often it refreshes."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
 from .database import Database
-from .locks import advance_lock, take_lock
-from .statements import for_keys
+from .locks import advance_lock, read_tick, take_lock
+from .statements import MYSQL, by_subject, for_keys
 from .tables import Tables
 
 
@@ -39,6 +39,7 @@ class SessionStore:
     def __init__(self, database: Database, tables: Tables) -> None:
         self._database = database
         self._locks = tables.locks
+        self._clients = tables.clients
         self._table = table = tables.sessions
         self._all = sa.select(*(table.c[name] for name in SessionRow._fields))
         self._by_id = self._all.where(table.c.id == sa.bindparam("id"))
@@ -63,18 +64,31 @@ class SessionStore:
         return None if row is None else SessionRow._make(row)
 
     def of_subject(self, subject_hash: str) -> list[SessionRow]:
-        query = self._all.where(self._table.c.subject_hash == subject_hash)
-        return [SessionRow._make(row) for row in self._database.execute(query)]
+        rows = self._database.execute(self._of_subject(subject_hash))
+        return [SessionRow._make(row) for row in rows]
+
+    def generations_of(self, client_ids: Collection[str]) -> set[str]:
+        """A session with any other generation was revoked with its client."""
+        clients = self._clients.c
+        query = sa.select(clients.generation).where(clients.id.in_(client_ids))
+        return set(self._database.execute(query).scalars())
 
     def lock(self, session_id: str) -> list[SessionRow]:
-        return self._lock_where(self._table.c.id == session_id)
+        query = self._all.where(self._table.c.id == session_id)
+        if self._database.connection().dialect.name in MYSQL and (seen := self.get(session_id)):
+            query = self._of_subject(seen.subject_hash).where(self._table.c.id == session_id)
+        return self._lock(query)
 
     def lock_all_of(self, subject_hash: str) -> list[SessionRow]:
-        return self._lock_where(self._table.c.subject_hash == subject_hash)
+        return self._lock(self._of_subject(subject_hash))
 
-    def queue_login(self, subject_hash: str) -> bool:
-        """Wait for any revocation of this subject to commit. True if there was one of late."""
-        return take_lock(self._database.connection(), self._locks, subject_hash) > 0
+    def queue_login(self, subject_hash: str) -> int:
+        """Wait for any revocation of this subject to commit. Returns its tick; 0: none of late."""
+        return take_lock(self._database.connection(), self._locks, subject_hash)
+
+    def visible_revocation(self, subject_hash: str) -> int:
+        """The same tick as plain reads see it, which may be in an older snapshot."""
+        return read_tick(self._database.connection(), self._locks, subject_hash)
 
     def hold_logins(self, subject_hash: str) -> None:
         """Keep this subject's logins waiting until we commit."""
@@ -103,6 +117,9 @@ class SessionStore:
         for statement in for_keys(self._table.delete(), self._table, session_ids):
             self._database.execute(statement)
 
-    def _lock_where(self, condition: sa.ColumnElement[bool]) -> list[SessionRow]:
-        query = self._all.where(condition).order_by(self._table.c.id)
-        return [SessionRow._make(row) for row in self._database.select_locked(query)]
+    def _of_subject(self, subject_hash: str) -> sa.Select[Any]:
+        return by_subject(self._all.where(self._table.c.subject_hash == subject_hash), self._table)
+
+    def _lock(self, query: sa.Select[Any]) -> list[SessionRow]:
+        rows = self._database.select_locked(query.order_by(self._table.c.id))
+        return [SessionRow._make(row) for row in rows]

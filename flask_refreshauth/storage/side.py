@@ -6,13 +6,16 @@ session's transaction is not ours to commit or to read an old snapshot from.
 
 import os
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import TypeVar
 
 import sqlalchemy as sa
 from sqlalchemy.orm import Session
 
-from .database import holds_sqlite_lock
-from .failures import explained_failures
+from ..common.errors import UnavailableError
+from .after_commit import run_after_transaction
+from .failures import explained_failures, is_worth_retrying
 
 T = TypeVar("T")
 
@@ -23,26 +26,35 @@ class SideConnection:
         self._pools: dict[int, sa.Pool] = {}  # by process: a fork must not share sockets
 
     def run(self, work: Callable[[sa.Connection], T], *, writes: bool = False) -> T:
-        """Run ``work`` in a transaction of its own."""
+        """Run ``work`` in a transaction of its own. It must do no harm if it runs twice."""
         session = self._session()
         bind = session.get_bind()
         with explained_failures:
             if isinstance(bind, sa.Connection):  # a test suite that rolls everything back
                 return work(bind)
-            in_memory = isinstance(bind.pool, sa.StaticPool | sa.SingletonThreadPool)
             # An in-memory database has one connection, and SQLite has one writer.
-            if session.in_transaction() and (in_memory or (writes and _is_writing(session, bind))):
+            if (writes or _is_in_memory(bind)) and _may_hold_sqlite_lock(session, bind):
+                if writes:  # the app may roll this back
+                    run_after_transaction(session, partial(self._repeat, bind, work))
                 return work(session.connection())
-            if in_memory:
-                with bind.begin() as connection:
-                    return work(connection)
-            try:
-                return self._run_pooled(bind, work)
-            except sa.exc.DBAPIError as error:
-                if not error.connection_invalidated:
-                    raise
-                self._close_pool(bind)  # its other connections are as dead as this one
-                return self._run_pooled(bind, work)
+            return self._run_apart(bind, work)
+
+    def _repeat(self, engine: sa.Engine, work: Callable[[sa.Connection], object]) -> None:
+        with suppress(UnavailableError), explained_failures:
+            self._run_apart(engine, work)
+
+    def _run_apart(self, engine: sa.Engine, work: Callable[[sa.Connection], T]) -> T:
+        if _is_in_memory(engine):
+            with engine.begin() as connection:
+                return work(connection)
+        try:
+            return self._run_pooled(engine, work)
+        except sa.exc.DBAPIError as error:
+            if error.connection_invalidated:
+                self._close_pool(engine)  # its other connections are as dead as this one
+            elif not is_worth_retrying(error):
+                raise
+            return self._run_pooled(engine, work)
 
     def _run_pooled(self, engine: sa.Engine, work: Callable[[sa.Connection], T]) -> T:
         driver_error = engine.dialect.loaded_dbapi.Error
@@ -66,5 +78,11 @@ class SideConnection:
             pool.dispose()
 
 
-def _is_writing(session: Session, engine: sa.Engine) -> bool:
-    return engine.dialect.name == "sqlite" and holds_sqlite_lock(session.connection())
+def _is_in_memory(engine: sa.Engine) -> bool:
+    return isinstance(engine.pool, sa.StaticPool | sa.SingletonThreadPool)
+
+
+def _may_hold_sqlite_lock(session: Session, engine: sa.Engine) -> bool:
+    if engine.dialect.name != "sqlite" or not session.in_transaction() or not session.is_active:
+        return False
+    return bool(getattr(session.connection().connection.dbapi_connection, "in_transaction", False))

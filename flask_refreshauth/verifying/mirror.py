@@ -16,6 +16,7 @@ from ..config import Settings
 from .jose import PublicKey, import_public_key
 
 _UNKNOWN_KEY_INTERVAL = 1
+_RETRY_INTERVAL = 1
 _PRUNE_INTERVAL = 60
 # How long a request waits for another thread's sync: with an older copy to fall back on, or not.
 _SHORT_WAIT, _LONG_WAIT = 1, 5
@@ -46,17 +47,16 @@ class Mirror:
         """Sync if it is time. Raises UnavailableError when the copy is too old to trust."""
         if 0 <= now - self._synced_at < self._interval and not self._is_due:
             return
-        is_usable = abs(now - self._synced_at) <= self._max_staleness
         # In an outage one thread probes, and the others go on serving.
         wait = _SHORT_WAIT if self._failed_at is None else 0
-        if self._syncing.acquire(timeout=wait if is_usable else _LONG_WAIT):
+        if self._syncing.acquire(timeout=wait if self._is_usable(now) else _LONG_WAIT):
             try:
                 done_meanwhile = now - self._interval < self._synced_at <= clock.now()
                 if (done_meanwhile and not self._is_due) or self._try_sync():
                     return
             finally:
                 self._syncing.release()
-        if not is_usable:
+        if not self._is_usable(clock.now()):  # a sync can hang for long before it fails
             raise UnavailableError("Revocations cannot be checked right now. Try again shortly.")
 
     def find_key(self, key_id: str) -> VerifyingKey | None:
@@ -83,9 +83,13 @@ class Mirror:
     def mark_due(self) -> None:
         self._is_due = True
 
+    def _is_usable(self, now: float) -> bool:
+        return abs(now - self._synced_at) <= self._max_staleness
+
     def _try_sync(self) -> bool:
         started_at = clock.now()
-        if self._failed_at is not None and _within(self._failed_at, self._interval, started_at):
+        pause = min(self._interval, _RETRY_INTERVAL)
+        if self._failed_at is not None and _within(self._failed_at, pause, started_at):
             return False
         self._is_due = False
         try:

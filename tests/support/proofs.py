@@ -3,10 +3,11 @@
 import base64
 import hashlib
 import secrets
-import time
 
 import jwt
 from cryptography.hazmat.primitives.asymmetric import ec
+
+from flask_refreshauth.common import clock
 
 
 def sha256_base64(text):
@@ -14,9 +15,9 @@ def sha256_base64(text):
 
 
 class ProofKey:
-    def __init__(self, root="http://localhost"):
+    def __init__(self, root="http://localhost", key=None):
         self.root = root
-        self.key = ec.generate_private_key(ec.SECP256R1())
+        self.key = key or ec.generate_private_key(ec.SECP256R1())
         self.jwk = jwt.algorithms.ECAlgorithm.to_jwk(self.key.public_key(), as_dict=True)
 
     @property
@@ -24,7 +25,7 @@ class ProofKey:
         return sha256_base64('{{"crv":"P-256","kty":"EC","x":"{x}","y":"{y}"}}'.format(**self.jwk))
 
     def proof(self, method, url, **claims):
-        claims = {"jti": secrets.token_hex(), "iat": int(time.time()), **claims}
+        claims = {"jti": secrets.token_hex(), "iat": int(clock.now()), **claims}
         header = {"typ": "dpop+jwt", "jwk": self.jwk}
         return jwt.encode({"htm": method, "htu": url, **claims}, self.key, "ES256", header)
 
