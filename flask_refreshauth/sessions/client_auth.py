@@ -12,7 +12,7 @@ from .client import StoredClient
 from .client_secrets import hash_generated, is_chosen
 from .events import Announce
 from .registry import Registry
-from .throttle import Throttle
+from .throttle import Limits, Throttle
 
 _REMEMBERED = 10_000
 
@@ -28,7 +28,7 @@ class ClientAuthenticator:
         # Chosen secrets that passed bcrypt in this process, and the addresses they came from.
         self._memory_key = secrets.token_bytes(32)
         self._proven: set[tuple[str, bytes]] = set()
-        self._proven_from: set[tuple[str, bytes, str | None]] = set()
+        self._proven_from: set[tuple[str, str | None]] = set()
 
     def authenticate(
         self, client_id: str, readings: Sequence[str], address: str | None
@@ -63,11 +63,13 @@ class ClientAuthenticator:
     ) -> bool:
         limits = self._throttle.client_limits(client_id, address)
         secrets_by_mark = {(stored, self._mark(secret)): secret for stored, secret in pairs}
-        # A caller that has passed from this address is spared what others' guesses have brought
-        # on. Its own address's limit holds, or the quick answer would tell right from wrong.
-        if any((*mark, address) in self._proven_from for mark in secrets_by_mark):
-            self._throttle.refuse_if_spent([limits.pair])
-            return True
+        # An address that has passed before is spared what others' guesses have brought on. Its
+        # own limit holds for right and wrong alike, or the refusal would tell them apart for free.
+        if any((stored, address) in self._proven_from for stored, _ in pairs):
+            limits = Limits(limits.pair, limits.account.waived(), limits.address.waived())
+            is_proven = not self._proven.isdisjoint(secrets_by_mark)
+            if is_proven and self._throttle.has_room([limits.pair]):
+                return True
 
         def check() -> tuple[str, bytes] | None:
             for mark in self._proven.intersection(secrets_by_mark):
@@ -79,10 +81,11 @@ class ClientAuthenticator:
 
         mark = self._throttle.attempt(limits, check)
         if mark is not None:
-            if len(self._proven_from) >= _REMEMBERED:
-                self._proven_from.clear()
+            for memory in (self._proven, self._proven_from):
+                if len(memory) >= _REMEMBERED:
+                    memory.clear()
             self._proven.add(mark)
-            self._proven_from.add((*mark, address))
+            self._proven_from.add((mark[0], address))
         return mark is not None
 
     def _mark(self, secret: str) -> bytes:

@@ -5,7 +5,6 @@ import ipaddress
 import json
 import math
 import time
-import unicodedata
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeVar
 
@@ -15,6 +14,7 @@ from ..config import Settings
 from ..storage.database import Database
 from ..storage.failures import explained_failures
 from ..storage.throttles import Counter, ThrottleStore
+from .spelling import fold_spelling
 
 T = TypeVar("T")
 
@@ -33,7 +33,11 @@ class ThrottledError(OAuthError):
 
 class Limit(NamedTuple):
     counter_id: str
-    failures: int
+    failures: float
+
+    def waived(self) -> "Limit":
+        """Failures still count, but refuse nobody."""
+        return self._replace(failures=math.inf)
 
 
 class Limits(NamedTuple):
@@ -53,19 +57,22 @@ class Throttle:
         self._key = hmac.digest(secret_key, b"flask-refreshauth throttle", "sha256")
 
     def login_limits(self, username: str, address: str | None) -> Limits:
-        return self._limits("user", _fold(username), address)
+        return self._limits("user", fold_spelling(username), address)
 
     def client_limits(self, client_id: str, address: str | None) -> Limits:
         return self._limits("client", client_id, address)
 
-    def refuse_if_spent(self, limits: Sequence[Limit]) -> None:
+    def has_room(self, limits: Sequence[Limit]) -> bool:
+        """Whether an attempt could start at once. Raises if a limit is spent. It only reads."""
         allowed = dict(limits)
-        _refuse_if_spent(_current(self._store.get(allowed)), allowed)
+        return _has_room(_current(self._store.get(allowed)), allowed)
 
     def attempt(self, limits: Limits, check: Callable[[], T | None]) -> T | None:
         """Run ``check`` if the limits allow another failure. None or an exception counts as one."""
         allowed = dict(limits)
-        self.refuse_if_spent(limits)
+        # A flood of refused guesses takes no lock. The commit lets the booking start afresh, as
+        # MariaDB refuses to lock a row that has changed since the transaction's first read.
+        self._database.transaction(lambda: self.has_room(limits))
         # The attempt is booked before it runs, so that parallel guesses count against each other.
         # While unsettled ones fill the allowance we queue: they may all be honest logins.
         deadline = time.monotonic() + _QUEUE_SECONDS
@@ -84,17 +91,16 @@ class Throttle:
         self._settle(allowed, failed=result is None)
         return result
 
-    def _book(self, allowed: dict[str, int]) -> bool:
+    def _book(self, allowed: dict[str, float]) -> bool:
         counters = _current(self._store.lock(allowed))
-        _refuse_if_spent(counters, allowed)
-        if any(each.failures + each.pending >= allowed[each.id] for each in counters):
+        if not _has_room(counters, allowed):
             return False
         until = clock.now() + _PENDING_LIFETIME
         for each in counters:
             self._store.save(each._replace(pending=each.pending + 1, pending_until=until))
         return True
 
-    def _settle(self, allowed: dict[str, int], *, failed: bool) -> None:
+    def _settle(self, allowed: dict[str, float], *, failed: bool) -> None:
         # Success forgives no failure: spellings share a counter, and one may be the guesser's own.
         def work() -> None:
             for each in _current(self._store.lock(allowed)):
@@ -130,18 +136,10 @@ def _current(counters: Sequence[Counter]) -> list[Counter]:
     ]
 
 
-def _refuse_if_spent(counters: Sequence[Counter], allowed: dict[str, int]) -> None:
+def _has_room(counters: Sequence[Counter], allowed: dict[str, float]) -> bool:
     if spent := [each for each in counters if each.failures >= allowed[each.id]]:
         raise ThrottledError(max(each.failures_until for each in spent) - clock.now())
-
-
-def _fold(username: str) -> str:
-    """One form for the spellings that an app or its database may treat as the same name."""
-    folded = unicodedata.normalize(
-        "NFKD", unicodedata.normalize("NFKD", username).upper().casefold()
-    )
-    letters = "".join(each for each in folded if unicodedata.category(each)[0] in "LN")
-    return letters or folded
+    return all(each.failures + each.pending < allowed[each.id] for each in counters)
 
 
 def _network(address: str | None) -> str:

@@ -13,6 +13,7 @@ from ..grants.server import Server
 from ..verifying.answers import as_server_error, error_response
 from ..verifying.transport import current_request, require_tls
 from . import authorize_route, discovery_routes, service_routes, session_routes, token_routes
+from .body import keep_body
 from .cors import add_cors_headers
 
 Handler = Callable[..., Response]
@@ -29,6 +30,7 @@ _ROUTES: list[tuple[str, str, Handler]] = [
     ("POST", "/proofs", service_routes.proofs),
     ("GET", "/jwks", discovery_routes.jwks),
 ]
+_NOT_POST = ("GET", "PUT", "PATCH", "DELETE")
 _CLIENT_SCRIPT = Path(__file__).parent / "static" / "client.js"
 # The first is for no script to read, the others for every origin.
 _WITHOUT_CORS = {
@@ -44,8 +46,9 @@ def create_blueprint(server: Server) -> Blueprint:
         blueprint.add_url_rule(
             rule, handler.__name__, _view(handler, server), methods=methods.split()
         )
-        if methods == "POST":  # a GET would otherwise earn an HTML page, which no client can read
-            blueprint.add_url_rule(rule, f"get_{handler.__name__}", _view(_needs_post, server))
+        if methods == "POST":  # others would earn an HTML page, which no client can read
+            endpoint = f"{handler.__name__}_needs_post"
+            blueprint.add_url_rule(rule, endpoint, _view(_needs_post, server), methods=_NOT_POST)
 
     # RFC 8414 3.1 puts the issuer's path after the well-known part; most clients look before it.
     metadata = _view(discovery_routes.metadata, server)
@@ -65,6 +68,10 @@ def create_blueprint(server: Server) -> Blueprint:
         # extension was registered first.
         if csrf := current_app.extensions.get("csrf"):
             csrf.exempt(blueprint)
+
+    @blueprint.url_value_preprocessor
+    def keep_body_from_hooks(endpoint: str | None, values: object) -> None:
+        keep_body(current_request())
 
     @blueprint.after_request
     def allow_listed_origins(response: Response) -> Response:

@@ -15,6 +15,8 @@ class Credentials(NamedTuple):
 
 
 def read_credentials(authorization: str, parameters: Mapping[str, str]) -> Credentials:
+    if "client_assertion" in parameters:  # ignoring it would let a second method through
+        raise invalid_request("client_assertion is not supported. Use HTTP Basic or client_secret.")
     scheme, _, encoded = authorization.strip().partition(" ")
     if scheme.lower() != "basic":
         if "client_id" not in parameters:
@@ -46,5 +48,5 @@ def _read_basic(encoded: str) -> Credentials:
     if not colon:
         raise invalid_client("The Basic credentials must have the form client_id:client_secret.")
     # The RFC wants the secret form-encoded first. Many clients skip that, or do half of it.
-    readings = dict.fromkeys((secret, unquote_plus(secret), unquote(secret))) if secret else {}
-    return Credentials(unquote(client_id), list(readings))
+    readings = (each.strip() for each in (secret, unquote_plus(secret), unquote(secret)))
+    return Credentials(unquote(client_id).strip(), list(dict.fromkeys(filter(None, readings))))

@@ -2,15 +2,19 @@
 
 import codecs
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from io import BytesIO
 from urllib.parse import parse_qsl
 
 from flask import Request
-from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
+from werkzeug.datastructures import FileStorage, MultiDict
+from werkzeug.exceptions import RequestEntityTooLarge
+from werkzeug.formparser import FormDataParser
 
 from ..common import limits
 from ..common.errors import OAuthError, invalid_request
 from ..common.text import is_plain
+from .body import body_of
 
 Pairs = Iterable[tuple[str, object]]
 
@@ -20,9 +24,11 @@ _CHARSETS = {
     **dict.fromkeys(("iso-8859-1", "latin1"), "latin-1"),
     "windows-1252": "cp1252",
 }
-# We issue these, and a paste often brings a newline along.
-_PASTED = ("refresh_token", "token", "code", "code_verifier", "client_secret")
-_CREDENTIALS = (*_PASTED, "username", "password", "access_token", "client_id")
+_BYTE_ORDER_MARK, _REPLACEMENT = "\ufeff", "\ufffd"
+_SECRETS = ("refresh_token", "token", "code", "code_verifier", "client_secret")
+# These never have white space around them, and a paste often brings a newline along.
+_PASTED = (*_SECRETS, "client_id")
+_CREDENTIALS = (*_SECRETS, "username", "password", "access_token", "client_assertion")
 _MAX_LENGTHS = {
     "username": limits.MAX_IDENTIFIER_LENGTH,
     "client_id": limits.MAX_IDENTIFIER_LENGTH,
@@ -33,72 +39,100 @@ _MAX_LENGTHS = {
 
 
 def read_query(request: Request) -> dict[str, str]:
-    return _checked(_form_pairs(request.query_string, "utf-8"))
+    parameters = _checked(_form_pairs(_decoded(request.query_string, "utf-8"), "utf-8"))
+    for name in _CREDENTIALS:
+        if name in parameters:  # RFC 6749 2.3.1
+            raise invalid_request(f"Do not send '{name}' in the query string, which gets logged.")
+    return parameters
 
 
 def read_body(request: Request) -> dict[str, str]:
     """A form, multipart or JSON body. Empty values count as absent (RFC 6749 3.2)."""
     if request.query_string:
-        for name in _CREDENTIALS:
-            if name in request.args:  # RFC 6749 2.3.1
-                raise invalid_request(f"Send '{name}' in the body. A query string gets logged.")
-    try:
-        return _checked(_body_pairs(request))
-    except RequestEntityTooLarge:
-        raise _too_large() from None
-    except HTTPException:
-        raise invalid_request("The request body is incomplete or malformed.") from None
+        read_query(request)  # for its refusals
+    return _checked(_body_pairs(request))
 
 
 def _body_pairs(request: Request) -> Pairs:
-    if (request.content_length or 0) > limits.MAX_BODY_BYTES:
-        raise _too_large()
-    # One byte more, as a chunked body is silently cut off at the limit.
-    request.max_content_length = limits.MAX_BODY_BYTES + 1
-    body, kind = request.get_data(), request.mimetype
-    if len(body) > limits.MAX_BODY_BYTES:
-        raise _too_large()
-    if kind == _MULTIPART or not body:  # no body is left if a hook has read the form before us
-        return _parsed_form_pairs(request)
+    body, kind = body_of(request), request.mimetype
+    if not body:  # or something that runs ahead of all hooks has read the form
+        return _field_pairs(request.form, request.files)
+    if request.environ.get("HTTP_CONTENT_ENCODING", "").lower().endswith(("gzip", "deflate")):
+        raise invalid_request("The Content-Encoding is not supported. Do not compress the body.")
+    if kind == _MULTIPART:
+        return _multipart_pairs(body, request.mimetype_params)
     charset = _CHARSETS.get(request.mimetype_params.get("charset", "utf-8").lower())
     if request.is_json:
-        return _json_pairs(body, charset)
+        return _json_pairs(_body_text(body, charset or json.detect_encoding(body)))
     if kind not in (_FORM, ""):
         raise invalid_request(
             f"The Content-Type must be {_FORM}, {_MULTIPART} or application/json."
         )
     if charset is None:
         raise invalid_request("The body's charset is not supported. Use UTF-8.")
-    if body.lstrip().startswith(b"{"):
+    text = _body_text(body, charset)
+    if text.lstrip().startswith("{"):
         raise invalid_request("The body looks like JSON. Send Content-Type: application/json.")
-    return _form_pairs(body.removeprefix(codecs.BOM_UTF8).rstrip(b"\r\n"), charset)
+    return _form_pairs(text.lstrip().rstrip("\r\n"), charset)
 
 
-def _form_pairs(encoded: bytes, charset: str) -> Pairs:
+def _body_text(body: bytes, charset: str) -> str:
+    """A byte-order mark knows better than the header."""
+    if body.startswith(codecs.BOM_UTF8):
+        return _decoded(body.removeprefix(codecs.BOM_UTF8), "utf-8")
+    is_utf16 = body.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return _decoded(body, "utf-16" if is_utf16 else charset)
+
+
+def _decoded(encoded: bytes, charset: str) -> str:
+    try:
+        return encoded.decode(charset)
+    except UnicodeError:
+        raise _undecodable(charset) from None
+
+
+def _form_pairs(text: str, charset: str) -> Pairs:
     try:
         return parse_qsl(
-            encoded.decode(charset),
+            text,
             keep_blank_values=True,
             encoding=charset,
             errors="strict",
             max_num_fields=limits.MAX_FIELDS,
         )
     except UnicodeError:
-        raise invalid_request(f"The parameters are not valid {charset}.") from None
+        raise _undecodable(charset) from None
     except ValueError:
         raise _too_many() from None
 
 
-def _parsed_form_pairs(request: Request) -> Pairs:
-    if request.files:
-        raise invalid_request("Parameters must be plain fields, not files.")
-    return [(name, value.removeprefix("\ufeff")) for name, value in request.form.items(multi=True)]
-
-
-def _json_pairs(body: bytes, charset: str | None) -> Pairs:
+def _multipart_pairs(body: bytes, options: Mapping[str, str]) -> Pairs:
+    parser = FormDataParser(silent=False, max_form_parts=limits.MAX_FIELDS)
     try:
-        # Given bytes, json detects UTF-8, UTF-16 and a byte-order mark by itself.
-        text = body if charset in (None, "utf-8") else body.decode(charset or "")
+        _, form, files = parser.parse(BytesIO(body), _MULTIPART, len(body), dict(options))
+    except RequestEntityTooLarge:
+        raise _too_many() from None
+    except (ValueError, LookupError):
+        raise invalid_request("The multipart body is malformed, or its boundary is.") from None
+    pairs = _field_pairs(form, files)
+    # Werkzeug replaces what it cannot decode, which would pass for a wrong password.
+    if sum(value.count(_REPLACEMENT) for _, value in pairs) > body.count(_REPLACEMENT.encode()):
+        raise _undecodable("utf-8")
+    return pairs
+
+
+def _field_pairs(
+    form: MultiDict[str, str], files: MultiDict[str, FileStorage]
+) -> list[tuple[str, str]]:
+    for _, file in files.items(multi=True):
+        file.close()
+    if files:
+        raise invalid_request("Parameters must be plain fields, not files.")
+    return list(form.items(multi=True))
+
+
+def _json_pairs(text: str) -> Pairs:
+    try:
         parsed = json.loads(text, object_pairs_hook=tuple)
     except (ValueError, RecursionError):
         raise invalid_request("The body is not valid JSON.") from None
@@ -116,7 +150,8 @@ def _checked(pairs: Pairs) -> dict[str, str]:
             raise _too_many()
         if value is not None and not isinstance(value, str):
             raise _bad_field(name, "must be a string")
-        text = parameters[name] = (value or "").strip() if name in _PASTED else value or ""
+        text = (value or "").removeprefix(_BYTE_ORDER_MARK)  # of a value read from a file
+        text = parameters[name] = text.strip() if name in _PASTED else text
         if len(text) > (longest := _MAX_LENGTHS.get(name, limits.MAX_FIELD_LENGTH)):
             raise _bad_field(name, f"is longer than {longest} characters")
         # An existing password may hold a tab, and is never stored or shown.
@@ -133,8 +168,8 @@ def _bad_field(name: str, fault: str) -> OAuthError:
     )
 
 
-def _too_large() -> OAuthError:
-    return invalid_request(f"The body is larger than {limits.MAX_BODY_BYTES} bytes.", 413)
+def _undecodable(charset: str) -> OAuthError:
+    return invalid_request(f"The parameters are not valid {charset}.")
 
 
 def _too_many() -> OAuthError:

@@ -1,0 +1,46 @@
+"""Reading a request's body once, within the limit, before the app's hooks can use it up."""
+
+from flask import Request
+
+from ..common.errors import OAuthError, invalid_request
+from ..common.limits import MAX_BODY_BYTES
+
+_KEPT = "refreshauth.body"
+
+
+def keep_body(request: Request) -> None:
+    """A refusal is kept too, for the route to answer with. Hooks can still read the form."""
+    if _KEPT not in request.environ:
+        request.environ[_KEPT] = _read(request)
+
+
+def body_of(request: Request) -> bytes:
+    keep_body(request)
+    kept: bytes | OAuthError = request.environ[_KEPT]
+    if isinstance(kept, OAuthError):
+        raise kept
+    return kept
+
+
+def _read(request: Request) -> bytes | OAuthError:
+    declared = request.content_length or 0
+    if declared > MAX_BODY_BYTES:
+        return _too_large()
+    # One byte more, as a chunked body is silently cut off at the limit.
+    request.max_content_length = MAX_BODY_BYTES + 1
+    try:
+        body = request.get_data()
+    except Exception:  # each WSGI server has errors of its own for broken chunks
+        return _incomplete()
+    if len(body) > MAX_BODY_BYTES:
+        return _too_large()
+    # Under gunicorn, a body that was cut short just ends.
+    return _incomplete() if 0 < len(body) < declared else body
+
+
+def _too_large() -> OAuthError:
+    return invalid_request(f"The body is larger than {MAX_BODY_BYTES} bytes.", 413)
+
+
+def _incomplete() -> OAuthError:
+    return invalid_request("The request body is incomplete or malformed.")
