@@ -14,6 +14,7 @@ from .models import Note, User
 from .users import find_user
 
 _ROLES_BY_USERNAME = {"alice": "user", "bob": "user", "admin": "admin"}
+DEMO_PASSWORDS = {username: f"{username}-password" for username in _ROLES_BY_USERNAME}
 _ALL_SCOPES = "account admin notes:read notes:write sessions"
 
 
@@ -24,7 +25,7 @@ def seed() -> None:
     db.create_all()
     for username, role in _ROLES_BY_USERNAME.items():
         if find_user(username) is None:
-            password = f"{username}-password"
+            password = DEMO_PASSWORDS[username]
             user = User(username=username, role=role, password_hash=hash_password(password))
             db.session.add(user)
             db.session.flush()

@@ -88,7 +88,7 @@ def test_a_proof_must_fit_the_request(api, key, tokens):
     ]:
         reply = get(api, headers)
         assert reply.outcome == (401, BAD_PROOF)
-        assert reply.headers["WWW-Authenticate"].startswith(f'DPoP error="{BAD_PROOF}"')
+        assert f', DPoP error="{BAD_PROOF}"' in reply.headers["WWW-Authenticate"]
     assert get(api, key.headers(tokens, "HTTP://LocalHost:80/whoami?x#y")).outcome == 200
 
 

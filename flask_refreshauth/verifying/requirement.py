@@ -22,6 +22,7 @@ from .verifier import EXTENSION_KEY, VerifiedToken, Verifier
 _current_app: Callable[[], Flask] = current_app._get_current_object  # type: ignore[attr-defined]
 
 _NO_TOKEN = "missing_token"
+_BEARER = 'Bearer realm="api"'
 _DPOP_ALGORITHMS = f'algs="{" ".join(ALGORITHMS)}"'
 
 
@@ -67,7 +68,7 @@ class Requirement:
     def _refusal(self, error: OAuthError, request: Request) -> Answer:
         response = error_response(error)
         if error.error == _NO_TOKEN:  # RFC 6750 3.1: the challenge then has no error code
-            response.headers["WWW-Authenticate"] = 'Bearer realm="api"'
+            response.headers["WWW-Authenticate"] = _BEARER
         elif error.status < 500:
             parts = [f'error="{error.error}"', f'error_description="{error.description}"']
             if error.status == 403 and self.scopes:
@@ -76,7 +77,8 @@ class Requirement:
                 parts.append(f'max_age="{int(self.max_age or 0)}"')
             scheme = "Bearer"
             if _credentials(request)[0] == "dpop":
-                scheme = "DPoP"
+                # RFC 9449 7.2. Some clients take a header that opens with DPoP to demand a nonce.
+                scheme = f"{_BEARER}, DPoP"
                 parts.append(_DPOP_ALGORITHMS)
             if error.error == "invalid_dpop_proof":  # RFC 9449 7.1
                 response.status_code = 401

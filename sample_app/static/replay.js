@@ -1,0 +1,52 @@
+// Plays a second device, and a thief who has copied one of its refresh tokens.
+
+import { auth, settings } from "./api.js";
+import { loadDevices } from "./devices.js";
+import { byId, fromTemplate, on } from "./dom.js";
+
+// Time to watch the list of devices change.
+const PAUSE_MS = 800;
+const form = byId("replay");
+
+export function resetReplay(claims) {
+  byId("steps").replaceChildren();
+  const passwords = new Map(Object.entries(settings.demoPasswords));
+  form.password.value = passwords.get(claims?.preferred_username) ?? "";
+}
+
+function requestToken(fields) {
+  const body = new URLSearchParams({ client_id: "cli", ...fields });
+  return fetch(settings.token, { method: "POST", body, credentials: "omit" });
+}
+
+const refresh = ({ refresh_token }) => requestToken({ grant_type: "refresh_token", refresh_token });
+
+async function step(action, expectedStatus, request) {
+  const response = await request;
+  const body = await response.json();
+  const item = fromTemplate("step", { action, outcome: `${response.status} ${body.error ?? "OK"}` });
+  item.classList.toggle("refused", !response.ok);
+  byId("steps").append(item);
+  if (auth.claims) await loadDevices();
+  if (response.status !== expectedStatus) {
+    throw new Error(body.error_description ?? `Expected the status ${expectedStatus}.`);
+  }
+  await new Promise((resolve) => setTimeout(resolve, PAUSE_MS));
+  return body;
+}
+
+on(form, "submit", async () => {
+  byId("steps").replaceChildren();
+  const login = requestToken({
+    grant_type: "password",
+    username: auth.claims.preferred_username,
+    password: form.password.value,
+    scope: "notes:read",
+  });
+  const first = await step("A second device logs in, and gets token A.", 200, login);
+  const second = await step("It trades token A for token B.", 200, refresh(first));
+  await step("A thief replays token A. The session is revoked.", 400, refresh(first));
+  await step("Token B has died with it.", 400, refresh(second));
+  const headers = { Authorization: `Bearer ${second.access_token}` };
+  await step("So has the device's access token.", 401, fetch(settings.me, { headers }));
+});

@@ -1,0 +1,48 @@
+"""What a page on another origin can do: everything if it is allowed, and otherwise nothing."""
+
+from urllib.parse import urlencode
+
+import pytest
+
+from sample_app.extensions import auth
+
+from .script import LOG_IN, failure_of, load_module
+
+pytestmark = pytest.mark.browser
+
+
+@pytest.mark.parametrize("host", ["localhost", "127.0.0.1"], ids=["cross-site", "same-site"])
+@pytest.mark.parametrize("route", ["/oauth/token", "/oauth/revoke"])
+def test_a_strangers_post_is_refused(sample, elsewhere, open_tab, host, route):
+    victim = load_module(open_tab(f"{sample.url}/blank"), sample)
+    victim.evaluate(LOG_IN)
+    cookies = victim.context.cookies()
+    form = f"""<form method=post action="{sample.url}{route}">
+        <input name=client_id value=web><button name=grant_type value=refresh_token>Win</button>"""
+    origin = elsewhere.url.replace("127.0.0.1", host)
+    stranger = open_tab(f"{origin}/?{urlencode({'html': form})}")
+    with stranger.expect_navigation() as navigation:
+        stranger.click("button")
+    assert navigation.value.status == 403
+    # SameSite does not stop a neighbour on the same site. The check of Origin does.
+    [request] = [request for request, _ in sample.answered if request.origin == origin]
+    assert bool(request.cookies) == (host == "127.0.0.1")
+    assert victim.context.cookies() == cookies
+    victim.reload()
+    assert load_module(victim, sample).evaluate("auth.restore()")["preferred_username"] == "alice"
+
+
+def test_a_page_works_by_cors_once_its_origin_is_allowed(sample, elsewhere, open_tab):
+    tab = load_module(open_tab(elsewhere.url), sample)
+    assert failure_of(tab, LOG_IN) == "TypeError"
+    assert sample.statuses("/oauth/token") == [403]
+
+    sample.call(auth.update_client, "web", allowed_origins=[elsewhere.url])
+    assert failure_of(tab, "auth.login('alice', 'wrong')") == "invalid_grant"
+    session_id = tab.evaluate(LOG_IN)["sid"]
+    tab.reload()
+    load_module(tab, sample)
+    listing = f"auth.fetch('{sample.url}/oauth/sessions').then((response) => response.json())"
+    assert [each["id"] for each in tab.evaluate(listing)["sessions"]] == [session_id]
+    tab.evaluate("auth.logout()")
+    assert tab.context.cookies() == []
