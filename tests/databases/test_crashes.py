@@ -41,7 +41,8 @@ def test_tokens_survive_kill_9(site, serve, api, kills):
 
     with refreshing(everyone):
         for _ in range(kills):
-            wait_until(lambda enough=refreshes() + 16: refreshes() >= enough)
+            enough = refreshes() + 16
+            wait_until(lambda enough=enough: refreshes() >= enough)
             wait_until(partial(kill_a_worker, server, killed))
 
     unanswered = sum(each.unanswered for each in everyone)

@@ -143,9 +143,8 @@ def test_purge_works_in_batches_beside_live_traffic(site, serve, side):
         deleted = site.call("purge")
         seconds = time.monotonic() - started_at
 
-    print(
-        f"{deleted} rows in {seconds:.0f} s, beside {sum(r.refreshes for r in refreshers)} refreshes"
-    )
+    refreshes = sum(each.refreshes for each in refreshers)
+    print(f"{deleted} rows in {seconds:.0f} s, beside {refreshes} refreshes")
     assert deleted >= side**2 * 9 // 10
     assert deleted / len(commits) <= 2000
     assert [each.unanswered for each in refreshers] == [0] * 3
