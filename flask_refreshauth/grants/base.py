@@ -9,6 +9,7 @@ from authlib.oauth2.rfc6749.requests import BasicOAuth2Payload
 from ..sessions.authority import Authority
 from ..sessions.caller import Caller
 from ..sessions.client import StoredClient
+from ..sessions.rotation import Found
 from ..verifying.verifier import Verifier
 
 Result = tuple[int, Any, list[tuple[str, str]]]
@@ -36,7 +37,11 @@ class Request(OAuth2Request):
     authorization_code: Any
 
     def __init__(
-        self, parameters: Mapping[str, str], caller: Caller, client: StoredClient | None = None
+        self,
+        parameters: Mapping[str, str],
+        caller: Caller,
+        client: StoredClient | None = None,
+        found: Found | None = None,
     ) -> None:
         # The HTTP layer has checked the transport. Authlib's own check can be turned off only
         # for the whole process, so it is shown a URL that passes.
@@ -44,6 +49,7 @@ class Request(OAuth2Request):
         self.payload = BasicOAuth2Payload(parameters)
         self.caller = caller
         self.client = client and AuthlibClient(client)
+        self.found = found  # by the refresh_token parameter
 
     @property
     def form(self) -> Mapping[str, str]:

@@ -20,8 +20,6 @@ class FoundAccessToken(NamedTuple):
 
 
 class FoundRefreshToken(NamedTuple):
-    """Any token of a session that still exists; it may be an old one."""
-
     token: RefreshToken
     session: SessionRow
 
@@ -43,7 +41,7 @@ class TokenLookup(TokenEndpoint):
     def query_token(self, token_string: str, token_type_hint: str | None) -> Found | None:
         if token_string.startswith(PREFIX):
             found = self.server.authority.rotation.find(token_string)
-            return None if found is None else FoundRefreshToken(*found)
+            return None if found is None else FoundRefreshToken(found.token, found.session)
         try:
             return FoundAccessToken(self.server.verifier.verify(token_string, clock.now()))
         except UnavailableError:

@@ -20,9 +20,8 @@ class _Credential(NamedTuple):
 
 class RefreshTokenGrant(Grant, rfc6749.RefreshTokenGrant):
     def authenticate_refresh_token(self, refresh_token: str) -> _Credential:
-        return _Credential(
-            self.authority.rotation.present(refresh_token, self.stored_client, self.request.caller)
-        )
+        found, caller = self.request.found, self.request.caller
+        return _Credential(self.authority.rotation.present(found, self.stored_client, caller))
 
     def create_token_response(self) -> Result:
         presented = self.request.refresh_token.presented

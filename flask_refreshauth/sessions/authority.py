@@ -56,7 +56,9 @@ class Authority:
         self.logins = Logins(
             settings, database, sessions, users, throttle, self.minter, self.revoker, announce
         )
-        self.rotation = Rotation(database, sessions, users, self.minter, self.revoker, announce)
+        self.rotation = Rotation(
+            database, sessions, self.registry, users, self.minter, self.revoker, announce
+        )
         self.codes = Codes(database, codes, users, self.logins, self.revoker)
         self.listing = Listing(database, sessions, self.registry)
 

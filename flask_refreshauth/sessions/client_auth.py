@@ -31,10 +31,15 @@ class ClientAuthenticator:
         self._proven_from: set[tuple[str, str | None]] = set()
 
     def authenticate(
-        self, client_id: str, readings: Sequence[str], address: str | None
+        self,
+        client_id: str,
+        readings: Sequence[str],
+        address: str | None,
+        just_read: StoredClient | None = None,
     ) -> StoredClient:
         """``readings`` are the ways to read the secret that was sent; none if there was none."""
-        client = self._registry.find(client_id)
+        is_at_hand = just_read is not None and just_read.client_id == client_id
+        client = just_read if is_at_hand else self._registry.find(client_id)
         if client is not None and not client.disabled:
             if not readings if client.public else self._knows_secret(client, readings, address):
                 return client

@@ -32,14 +32,14 @@ class Registry:
         self._database = database
         self._store = store
         self._revoker = revoker
-        self._from_row = lru_cache(maxsize=1024)(self._parse)
+        self.from_row = lru_cache(maxsize=1024)(self._parse)
         self._enabled: tuple[float, list[StoredClient]] | None = None
 
     def find(self, client_id: str) -> StoredClient | None:
         if not CLIENT_ID.fullmatch(client_id):
             return None
         row = self._database.read(lambda: self._store.get(client_id))
-        return None if row is None else self._from_row(row)
+        return None if row is None else self.from_row(row)
 
     def get(self, client_id: str) -> StoredClient:
         if client := self.find(client_id):
@@ -47,7 +47,7 @@ class Registry:
         raise UnknownClientError(client_id)
 
     def all(self) -> list[StoredClient]:
-        return [self._from_row(row) for row in self._database.read(self._store.all)]
+        return [self.from_row(row) for row in self._database.read(self._store.all)]
 
     def enabled(self) -> list[StoredClient]:
         """Up to one sync interval old, as anonymous requests can ask for it."""
@@ -87,7 +87,7 @@ class Registry:
         if not self._database.transaction(lambda: self._store.add(row), commit=commit):
             raise ValueError(f"The client {client_id!a} exists already.")
         self._enabled = None
-        return self._from_row(row).describe(generated)
+        return self.from_row(row).describe(generated)
 
     def update(
         self,
@@ -160,7 +160,7 @@ class Registry:
                 self._database.commit()  # nothing of ours was written; let go of the row lock
             raise
         self._enabled = None
-        return self._from_row(row)
+        return self.from_row(row)
 
     def _lock(self, client_id: str) -> ClientRow:
         if CLIENT_ID.fullmatch(client_id) and (row := self._store.lock(client_id)):

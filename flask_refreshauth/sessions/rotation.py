@@ -14,12 +14,21 @@ from .events import Announce
 from .granting import access_expiry, is_live, session_deadline, still_allowed
 from .identity import Users
 from .refresh_token import RefreshToken, new_salt
+from .registry import Registry
 from .revoking import Revoker
 
 # Each lost race means that another request changed the session, so a few tries are plenty.
 _ATTEMPTS = 5
 # One answer for all of these, so that a stranger learns nothing about a token.
 _NOT_VALID = "The refresh token is unknown, expired, revoked, or another client's."
+
+
+class Found(NamedTuple):
+    """Any token of a session that still exists; it may be an old one."""
+
+    token: RefreshToken
+    session: SessionRow
+    owner: StoredClient
 
 
 class Presented(NamedTuple):
@@ -36,22 +45,23 @@ class Presented(NamedTuple):
 class Rotation:
     database: Database
     store: SessionStore
+    registry: Registry
     users: Users
     minter: Minter
     revoker: Revoker
     announce: Announce
 
-    def find(self, text: str) -> tuple[RefreshToken, SessionRow] | None:
-        """The session of the token's family, whether or not the token is still good."""
+    def find(self, text: str) -> Found | None:
         token = RefreshToken.parse(text)
-        session = None if token is None else self.store.get(token.session_id)
-        return None if token is None or session is None else (token, session)
+        if token is None:
+            return None
+        rows = self.database.read(lambda: self.store.get_with_client(token.session_id))
+        return None if rows is None else Found(token, rows[0], self.registry.from_row(rows[1]))
 
-    def present(self, text: str, client: StoredClient, caller: Caller) -> Presented:
-        found = self.find(text)
+    def present(self, found: Found | None, client: StoredClient, caller: Caller) -> Presented:
         if found is None:
             raise invalid_grant(_NOT_VALID)
-        token, session = found
+        token, session, _ = found
         now = clock.now()
         # RFC 6749 10.4. Both bindings come before the replay check: a stranger revokes nothing.
         if session.client_id != client.client_id or not is_live(session, client, now):
@@ -72,9 +82,8 @@ class Rotation:
         for _ in range(_ATTEMPTS):
             if response := self._try_renew(presented, scope):
                 return response
-            presented = self.present(
-                presented.token.serialize(), presented.client, presented.caller
-            )
+            found = self.find(presented.token.serialize())
+            presented = self.present(found, presented.client, presented.caller)
         raise UnavailableError("The session is changing too quickly. Try again.")
 
     def _try_renew(self, presented: Presented, scope: str | None) -> TokenResponse | None:

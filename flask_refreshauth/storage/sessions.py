@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
+from .clients import ClientRow
 from .database import Database
 from .locks import advance_lock, read_tick, take_lock
 from .statements import MYSQL, by_subject, for_keys
@@ -43,6 +44,9 @@ class SessionStore:
         self._table = table = tables.sessions
         self._all = sa.select(*(table.c[name] for name in SessionRow._fields))
         self._by_id = self._all.where(table.c.id == sa.bindparam("id"))
+        self._with_client = self._by_id.add_columns(
+            *(tables.clients.c[name] for name in ClientRow._fields)
+        ).join_from(table, tables.clients, tables.clients.c.id == table.c.client_id)
         stored_expiry = table.c.access_expires_at
         new_expiry = sa.bindparam("new_access_expires_at", type_=stored_expiry.type)
         self._advance = (
@@ -62,6 +66,13 @@ class SessionStore:
     def get(self, session_id: str) -> SessionRow | None:
         row = self._database.execute(self._by_id, {"id": session_id}).first()
         return None if row is None else SessionRow._make(row)
+
+    def get_with_client(self, session_id: str) -> tuple[SessionRow, ClientRow] | None:
+        row = self._database.execute(self._with_client, {"id": session_id}).first()
+        if row is None:
+            return None
+        split = len(SessionRow._fields)
+        return SessionRow._make(row[:split]), ClientRow._make(row[split:])
 
     def of_subject(self, subject_hash: str) -> list[SessionRow]:
         rows = self._database.execute(self._of_subject(subject_hash))

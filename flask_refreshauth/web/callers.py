@@ -20,10 +20,13 @@ _MAX_ADDRESS_LENGTH = 64
 
 
 def authenticate_client(
-    request: Request, parameters: Mapping[str, str], authority: Authority
+    request: Request,
+    parameters: Mapping[str, str],
+    authority: Authority,
+    just_read: StoredClient | None = None,
 ) -> StoredClient:
     credentials = read_credentials(request.environ.get("HTTP_AUTHORIZATION", ""), parameters)
-    client = authority.client_auth.authenticate(*credentials, _address(request))
+    client = authority.client_auth.authenticate(*credentials, _address(request), just_read)
     limit_origins(request, client.allowed_origins)
     return client
 

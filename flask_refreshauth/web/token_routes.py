@@ -16,17 +16,20 @@ def token(request: Request, server: Server) -> Response:
     parameters = read_body(request)
     if "grant_type" not in parameters:
         raise invalid_request("Missing 'grant_type' in the request body.")
-    client = authenticate_client(request, parameters, server.authority)
+    is_refresh, rotation = parameters["grant_type"] == "refresh_token", server.authority.rotation
+    # One query reads the session and its client, which is nearly always the caller.
+    found = rotation.find(parameters.get("refresh_token", "")) if is_refresh else None
+    client = authenticate_client(request, parameters, server.authority, found and found.owner)
     cookie = _cookie_of(client, request, server)
-    if cookie is not None and parameters["grant_type"] == "refresh_token":
+    if cookie is not None and is_refresh:
         if "refresh_token" in parameters:
             raise invalid_request("This client's refresh token travels only in its cookie.")
         if (refresh_token := cookie.read()) is None:
             raise invalid_grant("There is no refresh cookie. Log in first.")
-        parameters["refresh_token"] = refresh_token
+        parameters["refresh_token"], found = refresh_token, rotation.find(refresh_token)
     caller = describe_caller(request, prove_key(request, client, server.verifier))
     # A refusal leaves the cookie alone: it may have lost a race to a request that set a new one.
-    body = server.create_token_response(base.Request(parameters, caller, client))
+    body = server.create_token_response(base.Request(parameters, caller, client, found))
     if cookie is None or "refresh_token" not in body:
         return json_response(body)
     refresh_token = body.pop("refresh_token")
