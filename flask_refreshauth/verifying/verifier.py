@@ -4,6 +4,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from joserfc import jws
+from joserfc.util import urlsafe_b64decode
 
 from ..common import clock
 from ..common.errors import invalid_token
@@ -62,13 +63,10 @@ class Verifier:
         if len(text) > MAX_TOKEN_LENGTH:
             raise invalid_token(f"An access token has at most {MAX_TOKEN_LENGTH} characters.")
         try:
-            signed = jws.extract_compact(text.encode("ascii"))
-            header = signed.headers()
-            token_type, key_id = as_text(header.get("typ", "")), as_text(header["kid"])
+            header, payload, signature = text.encode("ascii").split(b".")
+            algorithm, key_id = _read_header(header)
         except UNREADABLE:
             raise invalid_token("This is not an access token.") from None
-        if token_type.lower() not in _TYPES:
-            raise invalid_token(f"The token's typ is not {ACCESS_TOKEN_TYPE}.")
         now = clock.now()
         self.mirror.catch_up(now)
         key = self.mirror.find_key(key_id)
@@ -76,11 +74,11 @@ class Verifier:
             raise invalid_token("The access token was signed with an unknown key.")
         try:
             # RFC 8725 3.1: the key decides the algorithm; the token only gets to agree.
-            if header["alg"] != key.algorithm or not jws.validate_compact(
-                signed, key.material, registry=_REGISTRY
+            if algorithm != key.algorithm or not _REGISTRY.get_alg(key.algorithm).verify(
+                header + b"." + payload, urlsafe_b64decode(signature), key.material
             ):
                 raise invalid_token("The access token's signature is wrong.")
-            return self._read(signed.payload, key_id, now)
+            return self._read(urlsafe_b64decode(payload), key_id, now)
         except UNREADABLE:
             raise invalid_token("The access token is malformed.") from None
 
@@ -107,6 +105,17 @@ class Verifier:
             tags=(session_id or token_id, *_strings(claims[TAGS_CLAIM])),
             payload=payload,
         )
+
+
+@lru_cache(maxsize=64)  # all the tokens of one key have the same header
+def _read_header(encoded: bytes) -> tuple[str, str]:
+    """The algorithm and the key id."""
+    header = jws.extract_compact(encoded + b"..").headers()
+    token_type, key_id = as_text(header.get("typ", "")), as_text(header["kid"])
+    if token_type.lower() not in _TYPES:
+        raise invalid_token(f"The token's typ is not {ACCESS_TOKEN_TYPE}.")
+    _REGISTRY.check_header(header)
+    return as_text(header["alg"]), key_id
 
 
 def _strings(value: Any) -> tuple[str, ...]:
