@@ -141,6 +141,14 @@ def test_respelling_the_username_gives_no_new_guesses(api):
         "ross\N{LATIN SMALL LETTER DOTLESS I}",
         "ROSS\N{LATIN CAPITAL LETTER I WITH DOT ABOVE}",
         "ros\N{ZERO WIDTH SPACE}s\N{SOFT HYPHEN}i",
+        "\N{COMBINING LATIN SMALL LETTER R BELOW}ossi",
+        # MySQL's Unicode collations ignore these, though their names say "letter" or "ligature".
+        "rossi\N{ARABIC LETTER MARK}",
+        "rossi\N{ARABIC LETTER SUPERSCRIPT ALEF}",
+        "rossi\N{COMBINING LIGATURE LEFT HALF}",
+        "rossi\N{TAG LATIN SMALL LETTER A}",
+        "rossi\N{COMBINING GREEK YPOGEGRAMMENI}",
+        "rossi\N{ARABIC TAIL FRAGMENT}",
     ]
     use_up(api, GUESSER, "rossi")
     assert [name for name in spellings if guess(api, GUESSER, name) != [THROTTLED]] == []
