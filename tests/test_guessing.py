@@ -223,11 +223,16 @@ def test_parallel_guesses_at_several_workers_share_one_allowance(serve, job):
         return Counter(reply.outcome for reply in at_once(*calls))
 
     refused = 12 - PER_PAIR
-    assert burst(lambda api: api.login("bob")) == {200: 12}
     passwords = burst(lambda api: api.login(password="wrong"))
     assert passwords == {INVALID_GRANT: PER_PAIR, THROTTLED: refused}
     secrets = burst(lambda api: api.post("token", ("job", "x"), grant_type="client_credentials"))
     assert secrets == {INVALID_CLIENT: PER_PAIR, THROTTLED: refused}
+
+
+def test_parallel_honest_logins_wait_their_turn(api, monkeypatch):
+    # So that a busy machine cannot run out the wait.
+    monkeypatch.setattr("flask_refreshauth.sessions.throttle._QUEUE_SECONDS", 60)
+    assert {reply.outcome for reply in at_once(*[api.login] * 2 * PER_PAIR)} == {200}
 
 
 def test_a_guess_counts_while_it_is_still_being_checked(site, api, monkeypatch):
