@@ -1,4 +1,4 @@
-"""What the commands share: error reporting, durations and output."""
+"""What the commands share: error reporting, argument types and output."""
 
 import json
 import re
@@ -9,6 +9,7 @@ import click
 from flask.cli import AppGroup
 
 from ..common.errors import ConfigurationError, OAuthError
+from ..sessions.identity import subject_text
 from ..storage.failures import explained_failures
 
 _UNITS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
@@ -30,8 +31,15 @@ class Commands(AppGroup):
 def parse_duration(text: str | int) -> int:
     match = re.fullmatch(r"([0-9]{1,10})([smhd]?)", str(text))
     if match is None:
-        raise ValueError("give seconds, or a number with s, m, h or d, such as 15m")
+        raise click.BadParameter("give seconds, or a number with s, m, h or d, such as 15m")
     return int(match[1]) * _UNITS[match[2]]
+
+
+def parse_subject(text: str) -> str:
+    try:
+        return subject_text(text)
+    except ValueError as error:  # older versions of click would show the value, not the reason
+        raise click.BadParameter(str(error)) from None
 
 
 def print_record(record: Mapping[str, object], as_json: bool) -> None:

@@ -4,12 +4,11 @@ import click
 from flask.cli import AppGroup
 
 from ..context import current_authority
-from ..sessions.identity import subject_text
-from .base import json_option, print_table
+from .base import json_option, parse_subject, print_table
 
 sessions = AppGroup("sessions", help="List and end users' sessions.")
 
-_subject_argument = click.argument("subject", type=subject_text)
+_subject_argument = click.argument("subject", type=parse_subject)
 
 
 @sessions.command("list")

@@ -69,7 +69,7 @@ class Database:
             self.rollback()
             raise
         finally:
-            del session.info[_OURS]
+            del session.info[_OURS], session.info[_ONLY_READ]
 
     def transaction(self, work: Callable[[], T], *, commit: bool = True) -> T:
         """Run ``work`` and commit, or leave it in the caller's transaction."""
@@ -87,10 +87,11 @@ class Database:
     def commit(self) -> None:
         session = self.session()
         session.commit()
-        session.info[_ONLY_READ] = False
-        # After a lost race the user is loaded again, and must not come from the identity map.
-        if _OURS in session.info and not session.expire_on_commit:
-            session.expire_all()
+        if _OURS in session.info:
+            session.info[_ONLY_READ] = False
+            # After a lost race the user is loaded again, and must not come from the identity map.
+            if not session.expire_on_commit:
+                session.expire_all()
 
     def rollback(self) -> None:
         session = self.session()
