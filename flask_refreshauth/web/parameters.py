@@ -70,6 +70,8 @@ def _body_pairs(request: Request) -> Pairs:
         )
     if charset is None:
         raise invalid_request("The body's charset is not supported. Use UTF-8.")
+    if body.startswith(codecs.BOM_UTF8):  # which holds for the percent-escapes too
+        charset = "utf-8"
     text = _body_text(body, charset)
     if text.lstrip().startswith("{"):
         raise invalid_request("The body looks like JSON. Send Content-Type: application/json.")
@@ -128,6 +130,8 @@ def _field_pairs(
         file.close()
     if files:
         raise invalid_request("Parameters must be plain fields, not files.")
+    if any(name is None for name in form):  # Werkzeug lets such a part through
+        raise invalid_request("A part of the multipart body has no name.")
     return list(form.items(multi=True))
 
 
