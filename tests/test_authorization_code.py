@@ -210,3 +210,26 @@ def test_a_code_can_be_bound_to_a_dpop_key(api, browser):
     code = answer(authorize(browser, dpop_jkt=key.thumbprint))["code"]
     assert redeem(api, code, options=ProofKey().for_token()).outcome == INVALID_GRANT
     assert redeem(api, code, options=key.for_token()).ok["token_type"] == "DPoP"
+
+
+def test_a_loopback_port_must_be_a_port(browser):
+    assert "code" in answer(authorize(browser, redirect_uri="http://127.0.0.1:65535/native"))
+    assert authorize(browser, redirect_uri="http://127.0.0.1:65536/native").status_code == 400
+
+
+@pytest.mark.parametrize("uri", ["myapp:///cb", "myapp://", f"{CALLBACK}?x", f"{CALLBACK}?x=a%20b"])
+def test_the_redirect_uri_is_not_respelled(site, browser, uri):
+    site.call("update_client", "app", redirect_uris=[uri])
+    for changes in ({}, {"scope": "unknown"}):
+        location = authorize(browser, redirect_uri=uri, **changes).location
+        assert re.match(rf"{re.escape(uri)}[?&](code|error)=", location)
+
+
+@pytest.mark.parametrize("login_age", [301, None])
+def test_max_age_asks_once_for_a_new_login(site, browser, auth_clock, login_age):
+    site.auth.browser_user_loader(lambda: ("alice", login_age and auth_clock.now() - login_age))
+    response = authorize(browser, max_age="300")
+    assert (urlsplit(response.location).path, answer(response)["prompt"]) == ("/login", "login")
+    assert "code" in answer(browser.get(answer(response)["next"]))
+    assert ("code" in answer(authorize(browser, max_age="400"))) == bool(login_age)
+    assert answer(authorize(browser, max_age="-1"))["error"] == "invalid_request"

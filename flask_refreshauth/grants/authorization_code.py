@@ -11,6 +11,7 @@ from ..storage.codes import CodeRow
 from .base import AuthlibClient, Grant, Request, Result
 
 _SHA256_BASE64 = re.compile(r"[A-Za-z0-9_-]{43}")
+_SECONDS = re.compile(r"[0-9]{1,10}")
 
 
 class _Code(NamedTuple):
@@ -73,3 +74,5 @@ def _check_request(grant: AuthorizationCodeGrant, result: None) -> None:
         raise rfc6749.InvalidRequestError("The code_challenge must be 43 characters of base64url.")
     if "dpop_jkt" in parameters and not _SHA256_BASE64.fullmatch(parameters["dpop_jkt"]):
         raise rfc6749.InvalidRequestError("The dpop_jkt must be a SHA-256 key thumbprint.")
+    if not _SECONDS.fullmatch(parameters.get("max_age", "0")):
+        raise rfc6749.InvalidRequestError("The max_age must be a number of seconds.")

@@ -17,7 +17,7 @@ DEFAULT_GRANT_TYPES = ("password", "refresh_token")
 CLIENT_ID = re.compile(r"[A-Za-z0-9._~:/@-]{1,255}")
 
 _SCRIPT_SCHEMES = ("javascript", "data", "vbscript", "file", "blob")
-_LOOPBACK_WITH_PORT = re.compile(r"(http://(?:127\.0\.0\.1|\[::1\])):[0-9]{1,5}(?=[/?]|$)")
+_LOOPBACK_WITH_PORT = re.compile(r"(http://(?:127\.0\.0\.1|\[::1\])):([0-9]{1,5})(?=[/?]|$)")
 _MAX_LIST_LENGTH = 16_000  # three such lists, with the scopes, fit MySQL's TEXT
 
 
@@ -60,7 +60,7 @@ class StoredClient(Client):
 
 def _without_loopback_port(uri: str) -> str:
     match = _LOOPBACK_WITH_PORT.match(uri)
-    return match[1] + uri[match.end() :] if match else uri
+    return match[1] + uri[match.end() :] if match and int(match[2]) < 2**16 else uri
 
 
 def _protected_url(value: object) -> str:

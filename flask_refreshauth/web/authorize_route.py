@@ -1,10 +1,13 @@
 """The browser's part of the authorization code flow (RFC 6749 4.1.1)."""
 
-from urllib.parse import quote, urlencode
+from typing import Any
+from urllib.parse import parse_qsl, quote, urlencode
 
 from authlib.oauth2 import OAuth2Error
 from flask import Request, Response
+from werkzeug.datastructures import Headers
 
+from ..common import clock
 from ..common.errors import ConfigurationError, OAuthError
 from ..grants import base
 from ..grants.authorization_code import AuthorizationCodeGrant
@@ -15,6 +18,14 @@ from ..sessions.login import Login
 from ..verifying.transport import current_request
 from . import consent
 from .parameters import read_query
+
+
+class _ExactRedirect(Response):
+    def get_wsgi_headers(self, environ: dict[str, Any]) -> Headers:
+        headers = super().get_wsgi_headers(environ)
+        if self.headers["Location"].isascii():  # Werkzeug would turn myapp:///done into myapp:/done
+            headers["Location"] = self.headers["Location"]
+        return headers
 
 
 def authorize(request: Request, server: Server) -> Response:
@@ -39,6 +50,8 @@ def _decide(request: Request, server: Server, grant: AuthorizationCodeGrant) -> 
     if user is None:
         return _to_login(request, server)
     subject, authenticated_at = user
+    if request.method != "POST" and _is_too_old(authenticated_at, parameters.get("max_age")):
+        return _to_login(request, server, prompt="login")
     try:
         identity = users.load(subject)
         if identity is None:
@@ -54,11 +67,20 @@ def _decide(request: Request, server: Server, grant: AuthorizationCodeGrant) -> 
     key_thumbprint = None if client.policy.dpop == "off" else parameters.get("dpop_jkt")
     caller = Caller(key_thumbprint=key_thumbprint)
     login = Login(client, identity, scopes, caller, "authorization_code", authenticated_at)
-    _, _, headers = grant.create_authorization_response(redirect_uri, login)
-    return _back_to_client(server, dict(headers)["Location"], {})
+    # Authlib would respell the redirect URI, so it gives us the query alone.
+    _, _, headers = grant.create_authorization_response("", login)
+    answer = parse_qsl(dict(headers)["Location"].removeprefix("?"))
+    return _back_to_client(server, redirect_uri, dict(answer))
 
 
-def _to_login(request: Request, server: Server) -> Response:
+def _is_too_old(authenticated_at: float | None, max_age: str | None) -> bool:
+    """RFC 9470 4."""
+    if max_age is None:
+        return False
+    return authenticated_at is None or clock.now() - authenticated_at > int(max_age)
+
+
+def _to_login(request: Request, server: Server, **hints: str) -> Response:
     login_url = server.authority.settings.login_url
     if login_url is None:
         raise ConfigurationError(
@@ -66,8 +88,10 @@ def _to_login(request: Request, server: Server) -> Response:
         )
     if login_url.startswith("/"):
         login_url = request.script_root + login_url
-    here = f"{quote(request.script_root + request.path)}?{urlencode(read_query(request))}"
-    return _redirect(login_url, {"next": here})
+    # Asking twice could loop for ever. Nothing is lost: the token tells the true time of login.
+    query = {name: value for name, value in read_query(request).items() if name != "max_age"}
+    here = f"{quote(request.script_root + request.path)}?{urlencode(query)}"
+    return _redirect(login_url, {"next": here, **hints})
 
 
 def _refuse(server: Server, redirect_uri: str, state: str | None, error: OAuthError) -> Response:
@@ -84,4 +108,6 @@ def _redirect(uri: str, parameters: dict[str, str]) -> Response:
     location = f"{uri}{'&' if '?' in uri else '?'}{urlencode(parameters)}"
     headers = {"Location": location, "Cache-Control": "no-store", "Referrer-Policy": "no-referrer"}
     # RFC 9700 4.12: after a POST, only 303 is sure to drop the form.
-    return Response(status=303 if current_request().method == "POST" else 302, headers=headers)
+    return _ExactRedirect(
+        status=303 if current_request().method == "POST" else 302, headers=headers
+    )
