@@ -278,6 +278,25 @@ def test_guesses_from_many_addresses_do_not_stop_a_running_client(api, job, make
     assert (as_job(api, ELSEWHERE).outcome, as_job(api, HOME).outcome) == (THROTTLED, 200)
 
 
+def test_guesses_at_a_chosen_secret_stop_no_session(site, api, make_site):
+    client = site.add_client("server", secret=SECRET)
+    tokens = log_in(api, HOME, client=client).ok
+
+    def guess_from_all_over(send):
+        for number in range(PER_ACCOUNT):
+            options = coming_from(f"198.51.100.{number}")
+            assert send(client=("server", "wrong"), options=options).outcome == INVALID_CLIENT
+
+    guess_from_all_over(api.login)
+    worker = Api(make_site(**LIMITS).app)
+    tokens = worker.refresh(tokens, client=client, options=coming_from(HOME)).ok
+    # Whoever steals a token gets one more allowance, and no more.
+    guess_from_all_over(partial(worker.refresh, tokens))
+    assert (
+        worker.refresh(tokens, client=client, options=coming_from(ELSEWHERE)).outcome == THROTTLED
+    )
+
+
 def test_a_generated_secret_cannot_be_locked_out(site, api):
     _, secret = site.add_client("job", grant_types=["client_credentials"])
     for _ in range(PER_ADDRESS + 1):

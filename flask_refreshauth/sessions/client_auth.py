@@ -11,7 +11,9 @@ from ..config import Settings
 from .client import StoredClient
 from .client_secrets import hash_generated, is_chosen
 from .events import Announce
+from .granting import is_live
 from .registry import Registry
+from .rotation import Found
 from .throttle import Limits, Throttle
 
 _REMEMBERED = 10_000
@@ -35,13 +37,18 @@ class ClientAuthenticator:
         client_id: str,
         readings: Sequence[str],
         address: str | None,
-        just_read: StoredClient | None = None,
+        found: Found | None = None,
     ) -> StoredClient:
-        """``readings`` are the ways to read the secret that was sent; none if there was none."""
-        is_at_hand = just_read is not None and just_read.client_id == client_id
-        client = just_read if is_at_hand else self._registry.find(client_id)
+        """``readings`` are the ways to read the secret that was sent; none if there was none.
+        ``found`` is by the refresh token that came with it."""
+        own = found if found is not None and found.owner.client_id == client_id else None
+        client = self._registry.find(client_id) if own is None else own.owner
         if client is not None and not client.disabled:
-            if not readings if client.public else self._knows_secret(client, readings, address):
+            if (
+                not readings
+                if client.public
+                else self._knows_secret(client, readings, address, own)
+            ):
                 return client
             self._announce(
                 "login_failed", reason="bad_client_secret", client_id=client_id, address=address
@@ -49,7 +56,7 @@ class ClientAuthenticator:
         raise invalid_client("The client is unknown or disabled, or its secret is wrong.")
 
     def _knows_secret(
-        self, client: StoredClient, readings: Sequence[str], address: str | None
+        self, client: StoredClient, readings: Sequence[str], address: str | None, own: Found | None
     ) -> bool:
         hashes = [client.secret_hash]
         if clock.now() < (client.previous_secret_expires_at or 0):
@@ -61,12 +68,21 @@ class ClientAuthenticator:
                     chosen.append((stored, secret))
                 elif hmac.compare_digest(stored, hash_generated(secret)):
                     return True
-        return bool(chosen) and self._knows_chosen(client.client_id, chosen, address)
+        return bool(chosen) and self._knows_chosen(
+            self._limits(client, address, own), chosen, address
+        )
+
+    def _limits(self, client: StoredClient, address: str | None, own: Found | None) -> Limits:
+        limits = self._throttle.client_limits(client.client_id, address)
+        if own is None or not is_live(own.session, client, clock.now()):
+            return limits
+        # A session has an allowance of its own, so that strangers' guesses stop no refresh.
+        of_session = self._throttle.client_limits(f"{client.client_id} {own.session.id}", address)
+        return limits._replace(account=of_session.account)
 
     def _knows_chosen(
-        self, client_id: str, pairs: Sequence[tuple[str, str]], address: str | None
+        self, limits: Limits, pairs: Sequence[tuple[str, str]], address: str | None
     ) -> bool:
-        limits = self._throttle.client_limits(client_id, address)
         secrets_by_mark = {(stored, self._mark(secret)): secret for stored, secret in pairs}
         # An address that has passed before is spared what others' guesses have brought on. Its
         # own limit holds for right and wrong alike, or the refusal would tell them apart for free.

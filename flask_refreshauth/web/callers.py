@@ -10,6 +10,7 @@ from ..common.text import make_plain
 from ..sessions.authority import Authority
 from ..sessions.caller import Caller
 from ..sessions.client import StoredClient
+from ..sessions.rotation import Found
 from ..verifying.dpop import accept_proof
 from ..verifying.transport import request_urls
 from ..verifying.verifier import Verifier
@@ -23,10 +24,10 @@ def authenticate_client(
     request: Request,
     parameters: Mapping[str, str],
     authority: Authority,
-    just_read: StoredClient | None = None,
+    found: Found | None = None,
 ) -> StoredClient:
     credentials = read_credentials(request.environ.get("HTTP_AUTHORIZATION", ""), parameters)
-    client = authority.client_auth.authenticate(*credentials, _address(request), just_read)
+    client = authority.client_auth.authenticate(*credentials, _address(request), found)
     limit_origins(request, client.allowed_origins)
     return client
 

@@ -19,7 +19,7 @@ def token(request: Request, server: Server) -> Response:
     is_refresh, rotation = parameters["grant_type"] == "refresh_token", server.authority.rotation
     # One query reads the session and its client, which is nearly always the caller.
     found = rotation.find(parameters.get("refresh_token", "")) if is_refresh else None
-    client = authenticate_client(request, parameters, server.authority, found and found.owner)
+    client = authenticate_client(request, parameters, server.authority, found)
     cookie = _cookie_of(client, request, server)
     if cookie is not None and is_refresh:
         if "refresh_token" in parameters:
