@@ -3,6 +3,8 @@
 import pytest
 import sqlalchemy as sa
 
+from flask_refreshauth import Identity
+
 from .support.api import INVALID_CLIENT, INVALID_GRANT, INVALID_TOKEN, Api
 from .support.servers import at_once, wait_until
 
@@ -169,3 +171,40 @@ def test_other_workers_and_later_ones_honour_a_revocation(serve):
     assert one.call(tokens).outcome == INVALID_TOKEN
     wait_until(lambda: "revoked" in other.call(tokens).text)
     assert "revoked" in serve(workers=1, **issuer).api.call(tokens).text
+
+
+def test_a_stale_access_token_still_logs_out(site, api, auth_clock):
+    for make_stale in (
+        lambda: site.call("expire_claims", "alice"),
+        lambda: auth_clock.advance(700),
+    ):
+        tokens = api.login().ok
+        make_stale()
+        assert api.call(tokens).outcome == INVALID_TOKEN
+        assert api.post("revoke", "other", token=tokens["access_token"]).outcome == INVALID_GRANT
+        assert api.post("revoke", token=tokens["access_token"]).outcome == 200
+        assert api.refresh(tokens).outcome == INVALID_GRANT
+
+
+def test_a_retired_key_logs_nobody_out(site, api):
+    tokens = api.login().ok
+    api.call(tokens)
+    site.cli("keys", "retire", site.rows("keys")[0].id)
+    assert api.post("revoke", token=tokens["access_token"]).outcome == 200
+    assert api.refresh(tokens).outcome == 200
+
+
+def test_the_password_is_checked_twice_only_soon_after_a_revocation(site, api, auth_clock):
+    asked = []
+    site.auth.user_authenticator(lambda name, password: asked.append(name) or Identity(name))
+    site.auth.identity_loader(Identity)
+    site.call("revoke_user", "alice")
+    assert (api.login().outcome, len(asked)) == (200, 2)
+    auth_clock.advance(days=2)
+    assert (api.login().outcome, len(asked)) == (200, 3)
+
+
+def test_a_login_after_a_revocation_needs_no_loader(site, api):
+    site.auth.identity_loader(None)
+    site.call("revoke_user", "alice")
+    assert api.call(api.login().ok).outcome == 200

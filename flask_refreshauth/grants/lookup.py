@@ -43,8 +43,11 @@ class TokenLookup(TokenEndpoint):
             found = self.server.authority.rotation.find(token_string)
             return None if found is None else FoundRefreshToken(found.token, found.session)
         try:
-            return FoundAccessToken(self.server.verifier.verify(token_string, clock.now()))
+            return FoundAccessToken(self.read_access_token(token_string))
         except UnavailableError:
             raise
         except OAuthError:
             return None
+
+    def read_access_token(self, text: str) -> VerifiedToken:
+        return self.server.verifier.verify(text, clock.now())

@@ -2,11 +2,15 @@
 
 from authlib.oauth2 import rfc7009
 
+from ..verifying.verifier import VerifiedToken
 from .base import Request
 from .lookup import Found, FoundRefreshToken, TokenLookup
 
 
 class RevocationEndpoint(TokenLookup, rfc7009.RevocationEndpoint):
+    def read_access_token(self, text: str) -> VerifiedToken:
+        return self.server.verifier.recognize(text) or super().read_access_token(text)
+
     def revoke_token(self, token: Found, request: Request) -> None:
         revoker = self.server.authority.revoker
         if isinstance(token, FoundRefreshToken):

@@ -115,11 +115,17 @@ class Logins:
         if self.store.visible_revocation(session.subject_hash) < revocation:
             return None  # the caller's snapshot is too old to show the user as they are now
         self.database.forget_loaded_objects()
-        identity = self.users.load_unchanged(session.subject, session.id, session.stamp_hash)
-        if identity is not None and identity.stamp is None and login.prove_again is not None:
-            proven = login.prove_again()  # with no stamp, nothing else shows a new password
-            return identity if proven is not None and proven.subject == identity.subject else None
-        return identity
+        # With no stamp to load, only the password itself shows whether it has changed.
+        if login.prove_again is not None and None in (
+            session.stamp_hash,
+            self.users.identity_loader,
+        ):
+            proven, first = login.prove_again(), login.identity
+            if proven is None or (proven.subject, proven.stamp) != (first.subject, first.stamp):
+                return None
+            if self.users.identity_loader is None:
+                return proven
+        return self.users.load_unchanged(session.subject, session.id, session.stamp_hash)
 
     def _make_room(self, new: SessionRow) -> None:
         if (cap := self.settings.max_sessions) is None:

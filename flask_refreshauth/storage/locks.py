@@ -8,6 +8,13 @@ from .statements import insert_or_lock
 KEYS = "keys"
 REVOCATIONS = "revocations"
 
+_RECENT_SECONDS = 24 * 3600
+
+
+def oldest_recent_tick() -> int:
+    """No login under way can have read its user before this, so older ticks mean nothing."""
+    return int(clock.now() - _RECENT_SECONDS) * 1000
+
 
 def take_lock(connection: sa.Connection, locks: sa.Table, name: str) -> int:
     """Returns the tick, which is 0 for a lock that was never advanced."""

@@ -9,14 +9,13 @@ import sqlalchemy as sa
 from ..common import clock
 from ..common.limits import EXPIRY_MARGIN
 from .database import Database
-from .locks import KEYS, REVOCATIONS
+from .locks import KEYS, REVOCATIONS, oldest_recent_tick
 from .statements import MYSQL, by_subject, for_keys, key_column
 from .tables import Tables
 
 _BATCH_ROWS = 2000
 _LONGEST_PAUSE = 0.5
 _HOUR = 3600
-_DAY = 24 * _HOUR
 
 
 def purge(database: Database, tables: Tables, *, commit: bool) -> int:
@@ -53,7 +52,7 @@ def _dead_rows(tables: Tables, now: float) -> list[tuple[sa.Table, sa.ColumnElem
         (tables.throttles, (throttles.failures_until < now) & (throttles.pending_until < now)),
         (
             tables.locks,
-            locks.id.not_in([KEYS, REVOCATIONS]) & (locks.tick < int(now - _DAY) * 1000),
+            locks.id.not_in([KEYS, REVOCATIONS]) & (locks.tick < oldest_recent_tick()),
         ),
     ]
 

@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from .clients import ClientRow
 from .database import Database
-from .locks import advance_lock, read_tick, take_lock
+from .locks import advance_lock, oldest_recent_tick, read_tick, take_lock
 from .statements import MYSQL, by_subject, for_keys
 from .tables import Tables
 
@@ -95,7 +95,8 @@ class SessionStore:
 
     def queue_login(self, subject_hash: str) -> int:
         """Wait for any revocation of this subject to commit. Returns its tick; 0: none of late."""
-        return take_lock(self._database.connection(), self._locks, subject_hash)
+        tick = take_lock(self._database.connection(), self._locks, subject_hash)
+        return tick if tick >= oldest_recent_tick() else 0
 
     def visible_revocation(self, subject_hash: str) -> int:
         """The same tick as plain reads see it, which may be in an older snapshot."""

@@ -59,6 +59,12 @@ class Verifier:
             raise invalid_token("The access token has been revoked.")
         return token
 
+    def recognize(self, text: str) -> VerifiedToken | None:
+        """A session's token, even if it has expired or its claims have: enough to log out with."""
+        token = self._decode_once(text)
+        self.mirror.catch_up(clock.now())
+        return token if token.session_id is not None and token.key_id in self.mirror.keys else None
+
     def _decode(self, text: str) -> VerifiedToken:
         if len(text) > MAX_TOKEN_LENGTH:
             raise invalid_token(f"An access token has at most {MAX_TOKEN_LENGTH} characters.")
