@@ -76,3 +76,14 @@ def test_check_names_what_is_unsafe_and_fails(site, make_site, monkeypatch, conf
     monkeypatch.setenv("FLASK_DEBUG", str(int("DEBUG" in config)))  # the flask command reads it
     assert Api(site.app).login().outcome == 200
     assert words in make_site(**{**SAFE, **config}).cli("check", exit_code=1)
+
+
+def test_a_services_credential_gets_no_grant_unasked(site, api):
+    created = site.cli("clients", "create", "reports", "--introspect", "--json")
+    assert api.login(client=("reports", created["secret"])).outcome == (400, "unauthorized_client")
+    both = ["create", "both", "--introspect", "--grant-type", "password", "--json"]
+    assert site.cli("clients", *both)["grant_types"] == ["password"]
+
+
+def test_a_bad_subject_is_explained(site):
+    assert "control characters" in site.cli("sessions", "list", "a\nb", exit_code=2)

@@ -113,3 +113,8 @@ def test_senseless_clients_are_refused_with_the_reason(site):
         site.add_client("app")
     assert {row.id for row in site.rows("clients")} == {"app", "other"}
     assert site.call("get_client", "app").public
+
+
+def test_disabled_must_be_a_boolean(site):
+    with pytest.raises(ValueError, match="True or False"):
+        site.call("update_client", "app", disabled="false")

@@ -119,3 +119,16 @@ def test_a_proof_is_good_once_across_the_workers_of_a_service(issuer, make_servi
     replayed = make_service().request("GET", "/whoami", headers=headers)
     assert replayed.outcome == (401, "invalid_dpop_proof")
     assert make_service().call(tokens).outcome == INVALID_TOKEN
+
+
+def test_trusted_hosts_refuse_a_proof_made_for_another_service(issuer, make_service):
+    service, key = make_service(TRUSTED_HOSTS=["reports.example"]), ProofKey(issuer.url)
+    tokens = issuer.api.login(options=key.for_token()).ok
+    for named, host, status in [
+        ("reports", "reports", 200),
+        ("other", "reports", 401),
+        ("other", "other", 400),
+    ]:
+        headers = key.headers(tokens, f"https://{named}.example/whoami")
+        reply = service.request("GET", f"https://{host}.example/whoami", headers=headers)
+        assert reply.status == status

@@ -167,3 +167,8 @@ def test_misuse_is_explained(app):
         require_token(max_age="soon")
     with app.test_request_context(), pytest.raises(RuntimeError, match="@require_token"):
         _ = current_token.subject
+
+
+def test_a_query_that_is_not_utf8_is_still_searched_for_a_token(api):
+    raw = {"QUERY_STRING": "access_token=\xff"}
+    assert api.request("GET", "/whoami", environ_overrides=raw).outcome == (401, "invalid_request")

@@ -21,7 +21,7 @@ _OPTIONS = [
         "grant_types",
         multiple=True,
         type=click.Choice(GRANT_TYPES),
-        help="Repeatable. Default: password and refresh_token.",
+        help="Repeatable. Default: password and refresh_token; with --introspect, none.",
     ),
     click.option("--name", help="Shown on the consent page."),
     click.option("--audience", multiple=True, help="Repeatable. Default: this app."),
@@ -56,8 +56,9 @@ def _client_options(command: Callable[..., None]) -> Callable[..., None]:
 @json_option
 def create(client_id: str, public: bool, ask_secret: bool, as_json: bool, **options: Any) -> None:
     """Register a client. A DURATION is seconds, or a number with s, m, h or d."""
+    defaults: dict[str, Any] = {"grant_types": ()} if options["introspect"] else {}
     client = current_authority().registry.create(
-        client_id, _given(options), secret=_prompt_secret(ask_secret), public=public
+        client_id, defaults | _given(options), secret=_prompt_secret(ask_secret), public=public
     )
     _show(client, as_json)
 

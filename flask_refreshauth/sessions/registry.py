@@ -98,6 +98,8 @@ class Registry:
         commit: bool = True,
     ) -> Client:
         """An option set to None goes back to its default."""
+        if not isinstance(disabled, bool | None):
+            raise ValueError("disabled must be True or False.")
 
         def change(row: ClientRow) -> ClientRow:
             if options:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from urllib.parse import parse_qs
 
 from flask import Flask, Request, current_app
 
@@ -98,8 +99,8 @@ def _authenticate(request: Request) -> VerifiedToken | None:
             "require_token needs RefreshAuth or RemoteAuth: call init_app(app)."
         )
     scheme, text = _credentials(request)
-    has_token = scheme in ("bearer", "dpop")
-    if b"access_token" in request.query_string and "access_token" in request.args:
+    has_token, query = scheme in ("bearer", "dpop"), request.query_string
+    if b"access_token" in query and "access_token" in parse_qs(query.decode("latin-1")):
         raise invalid_request(
             "An access token in the query string ends up in logs. Use the Authorization header.",
             400 if has_token else 401,
