@@ -27,9 +27,12 @@ def assert_unavailable(reply):
 def routes(site, api):
     """For each route, a request that can be repeated while all is well."""
     grant_types = ["client_credentials", "password", "refresh_token"]
-    service = site.add_client("service", grant_types=grant_types, introspect=True, rotation="reuse")
+    lasting = {"access_lifetime": 86400}  # the clock moves on after each cut
+    service = site.add_client(
+        "service", grant_types=grant_types, introspect=True, rotation="reuse", **lasting
+    )
     chosen = site.add_client("chosen", grant_types=grant_types, secret="chosen by a person")
-    site.add_client("bound", public=True, dpop="required")
+    site.add_client("bound", public=True, dpop="required", **lasting)
     add_web_client(site)
     tokens, key = api.login(client=service).ok, ProofKey()
     bound = api.login("bob", client="bound", options=key.for_token()).ok
@@ -81,7 +84,7 @@ def test_a_connection_lost_at_any_point_of_any_route_is_a_503(row_locks, routes,
             if reply.status >= 400:
                 assert_unavailable(reply)
             if name == "login":
-                auth_clock.advance(2)  # attempts that were cut short must not pile up
+                auth_clock.advance(30)  # an attempt that was cut short counts for this long
         assert reply.status < 400
 
 
