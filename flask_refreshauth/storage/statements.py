@@ -52,6 +52,10 @@ def by_subject(statement: S, table: sa.Table) -> S:
 def for_keys(statement: S, table: sa.Table, keys: Sequence[str]) -> Iterator[S]:
     """The statement, limited to rows with these keys, in portions that every database takes."""
     statement = _through_index(statement, table, "PRIMARY")
+    if isinstance(statement, sa.Delete):
+        # Always true. With only the key named, MariaDB takes a scan for a use of that index.
+        other = next(column for column in table.columns if not column.primary_key)
+        statement = statement.where(other.is_(None) | other.is_not(None))
     for start in range(0, len(keys), _KEYS_PER_STATEMENT):
         yield statement.where(key_column(table).in_(keys[start : start + _KEYS_PER_STATEMENT]))
 

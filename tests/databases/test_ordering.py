@@ -210,3 +210,18 @@ def test_the_session_cap_takes_dead_sessions_before_live_ones(site, make_site, a
     site.call("revoke_client", "other")
     api.login()
     assert api.refresh(oldest).outcome == 200
+
+
+@pytest.mark.parametrize("call", [("revoke_user", "alice"), ("expire_claims", "alice"), ("purge",)])
+def test_a_call_locks_no_other_users_session(row_locks, site, api, auth_clock, call):
+    """Asked for most of a small table, MariaDB would rather scan it, and lock all of it."""
+    for _ in range(5):
+        api.login()
+    if call == ("purge",):
+        auth_clock.advance(days=15)
+    held = api.call(api.login("bob").ok).ok["session_id"]
+    sessions = site.table("sessions")
+    with ThreadPoolExecutor(1) as pool, site.engine.begin() as connection:
+        connection.execute(sa.select(sessions).filter_by(id=held).with_for_update())
+        pool.submit(site.call, *call).result(timeout=20)  # the limit only ends a hang
+    assert len(site.rows("sessions")) == (6 if call[0] == "expire_claims" else 1)
