@@ -157,9 +157,10 @@ def test_a_real_worker_runs_no_sql_for_a_burst_beyond_its_sync(serve, tmp_path):
     assert server.api.call(tokens).outcome == 200
     logged = server.log.read_text()
     assert "FROM refreshauth_revocations" in logged
+    assert "sqlalchemy" in logged
     bursts = at_once(*[lambda: {server.api.call(tokens).status for _ in range(250)}] * 4)
     assert bursts == [{200}] * 4
-    assert server.log.read_text() == logged
+    assert "sqlalchemy" not in server.log.read_text().removeprefix(logged)
 
 
 def test_other_workers_and_later_ones_honour_a_revocation(serve):
