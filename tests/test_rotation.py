@@ -1,5 +1,6 @@
 """Each row of the rotation table."""
 
+import itertools
 from datetime import timedelta
 
 import pytest
@@ -185,3 +186,14 @@ def test_a_thousand_refreshes_leave_one_row(site, api):
     after = {table.name: len(site.sql(table.select())) for table in site.db.metadata.sorted_tables}
     assert after == before
     assert after["refreshauth_sessions"] == 1
+
+
+def test_expires_in_is_whole_though_the_clock_moves_during_a_request(
+    site, api, auth_clock, monkeypatch
+):
+    readings = itertools.count(auth_clock.now())
+    monkeypatch.setattr("flask_refreshauth.common.clock.now", lambda: next(readings))
+    job = site.add_client("job", grant_types=["client_credentials"])
+    first = api.login().ok
+    own = api.post("token", job, grant_type="client_credentials").ok
+    assert [each["expires_in"] for each in (first, api.refresh(first).ok, own)] == [600] * 3

@@ -44,6 +44,7 @@ class Minter:
         scopes: Sequence[str],
         key_thumbprint: str | None,
         *,
+        issued_at: float,
         commit: bool = True,
     ) -> TokenResponse:
         """The token expires at ``session.access_expires_at``."""
@@ -51,6 +52,7 @@ class Minter:
             name: value for name, value in identity.claims.items() if name not in _RESERVED_CLAIMS
         }
         claims.update(sub=session.subject, sid=session.id, exp=int(session.access_expires_at))
+        claims["iat"] = int(issued_at)  # the reading of the clock that the expiry came from
         claims[TAGS_CLAIM] = [client.generation, claims_tag(session)]
         if session.authenticated_at is not None:
             claims["auth_time"] = int(session.authenticated_at)
@@ -63,6 +65,7 @@ class Minter:
         claims = {
             # RFC 9068 5: a client must not be able to pass for a user of the same name.
             "sub": f"client:{client.client_id}",
+            "iat": int(now),
             "exp": access_expiry(client, now, now),
             TAGS_CLAIM: [client.generation],
         }
@@ -82,7 +85,6 @@ class Minter:
         claims.update(
             iss=self._settings.issuer,
             aud=audience[0] if len(audience) == 1 else audience,
-            iat=int(clock.now()),
             jti=secrets.token_hex(12),
             client_id=client.client_id,
             scope=" ".join(scopes),

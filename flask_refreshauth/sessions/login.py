@@ -80,7 +80,13 @@ class Logins:
         def sign(identity: Identity) -> TokenResponse:
             scopes = still_allowed(login.scopes, login.client, identity)
             return self.minter.for_session(
-                login.client, session, identity, scopes, session.key_thumbprint, commit=commit
+                login.client,
+                session,
+                identity,
+                scopes,
+                session.key_thumbprint,
+                issued_at=session.created_at,
+                commit=commit,
             )
 
         def store() -> int:

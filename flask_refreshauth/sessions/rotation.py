@@ -96,8 +96,11 @@ class Rotation:
         granted = session.scope.split()
         asked = (scope or "").split() or granted
         scopes = still_allowed([each for each in granted if each in asked], client, identity)
-        successor, renewed = _next_state(presented)
-        response = self.minter.for_session(client, renewed, identity, scopes, caller.key_thumbprint)
+        now = clock.now()
+        successor, renewed = _next_state(presented, now)
+        response = self.minter.for_session(
+            client, renewed, identity, scopes, caller.key_thumbprint, issued_at=now
+        )
         if not self.database.transaction(lambda: self.store.advance(session, renewed)):
             return None
         self.announce(
@@ -120,9 +123,8 @@ def check_key_binding(bound_to: str | None, client: StoredClient, caller: Caller
     raise invalid_grant("The grant is bound to another DPoP key.")
 
 
-def _next_state(presented: Presented) -> tuple[RefreshToken, SessionRow]:
+def _next_state(presented: Presented, now: float) -> tuple[RefreshToken, SessionRow]:
     token, session, client, caller, issued_successor = presented
-    now = clock.now()
     access_expires_at = access_expiry(client, session.created_at, now)
     if issued_successor is not None:  # nothing else moves, so the window is not extended
         return issued_successor, session._replace(access_expires_at=access_expires_at)
