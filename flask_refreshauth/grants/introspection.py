@@ -30,13 +30,13 @@ class IntrospectionEndpoint(TokenLookup, rfc7662.IntrospectionEndpoint):
         if isinstance(token, FoundAccessToken):
             token_type = "Bearer" if token.token.key_thumbprint is None else "DPoP"
             return {**json.loads(token.token.payload), "active": True, "token_type": token_type}
-        authority, session = self.server.authority, token.session
+        session = token.session
         return {
             "active": True,
-            "iss": authority.settings.issuer,
+            "iss": self.server.authority.settings.issuer,
             "sub": session.subject,
             "client_id": session.client_id,
             "sid": session.id,
             "scope": session.scope,
-            "exp": int(ends_at(session, authority.registry.get(session.client_id))),
+            "exp": int(ends_at(session, token.owner)),
         }

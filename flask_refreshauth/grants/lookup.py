@@ -6,6 +6,7 @@ from authlib.oauth2.rfc6749 import TokenEndpoint
 
 from ..common import clock
 from ..common.errors import OAuthError, UnavailableError, invalid_request
+from ..sessions.client import StoredClient
 from ..sessions.refresh_token import PREFIX, RefreshToken
 from ..storage.sessions import SessionRow
 from ..verifying.verifier import VerifiedToken
@@ -22,6 +23,7 @@ class FoundAccessToken(NamedTuple):
 class FoundRefreshToken(NamedTuple):
     token: RefreshToken
     session: SessionRow
+    owner: StoredClient
 
     def check_client(self, client: AuthlibClient) -> bool:
         return self.session.client_id == client.stored.client_id
@@ -41,7 +43,7 @@ class TokenLookup(TokenEndpoint):
     def query_token(self, token_string: str, token_type_hint: str | None) -> Found | None:
         if token_string.startswith(PREFIX):
             found = self.server.authority.rotation.find(token_string)
-            return None if found is None else FoundRefreshToken(found.token, found.session)
+            return None if found is None else FoundRefreshToken(*found)
         try:
             return FoundAccessToken(self.read_access_token(token_string))
         except UnavailableError:

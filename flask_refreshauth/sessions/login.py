@@ -122,14 +122,12 @@ class Logins:
             return None  # the caller's snapshot is too old to show the user as they are now
         self.database.forget_loaded_objects()
         # With no stamp to load, only the password itself shows whether it has changed.
-        if login.prove_again is not None and None in (
-            session.stamp_hash,
-            self.users.identity_loader,
-        ):
+        has_loader = self.users.identity_loader is not None
+        if login.prove_again is not None and (session.stamp_hash is None or not has_loader):
             proven, first = login.prove_again(), login.identity
             if proven is None or (proven.subject, proven.stamp) != (first.subject, first.stamp):
                 return None
-            if self.users.identity_loader is None:
+            if not has_loader:
                 return proven
         return self.users.load_unchanged(session.subject, session.id, session.stamp_hash)
 
