@@ -5,9 +5,11 @@ import secrets
 
 import pytest
 import sqlalchemy as sa
+from flask import Flask
 
 from .support.api import Api
 from .support.app import Site
+from .support.live import live_sample
 from .support.servers import Server
 
 pytest_plugins = ["pytester"]
@@ -95,3 +97,17 @@ def serve(site, make_server, database_url):
         return server.start(config={**defaults, **config}, **options)
 
     return start
+
+
+@pytest.fixture
+def sample(database_url):
+    with live_sample(database_url) as server:
+        yield server
+
+
+@pytest.fixture
+def few_rounds():
+    app = Flask(__name__)
+    app.config["REFRESHAUTH_BCRYPT_ROUNDS"] = 4
+    with app.app_context():
+        yield

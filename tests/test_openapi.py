@@ -6,19 +6,11 @@ import pytest
 from openapi_schema_validator import validate as validate_instance
 from openapi_spec_validator import validate
 
-from .support.live import live_sample
-
 # Pages and scripts, the consent form's target, and the methods that only say "use POST".
 NOT_API = re.compile(
     r"GET (static|pages\.\w+|openapi\.\w+|refreshauth\.client_script)"
     r"|\w+ (login_page\.login|refreshauth\.\w+_needs_post)|POST refreshauth\.authorize"
 )
-
-
-@pytest.fixture
-def sample(database_url):
-    with live_sample(database_url) as server:
-        yield server
 
 
 @pytest.fixture

@@ -6,13 +6,7 @@ from flask import Flask
 
 from flask_refreshauth import hash_password, verify_password
 
-
-@pytest.fixture(autouse=True)
-def few_rounds():
-    app = Flask(__name__)
-    app.config["REFRESHAUTH_BCRYPT_ROUNDS"] = 4
-    with app.app_context():
-        yield
+pytestmark = pytest.mark.usefixtures("few_rounds")
 
 
 @pytest.mark.parametrize("length", [1, 72, 73, 1024])

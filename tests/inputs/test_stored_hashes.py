@@ -1,7 +1,6 @@
 """Properties of ``verify_password``, whatever the app's table holds."""
 
 import pytest
-from flask import Flask
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -15,13 +14,7 @@ HASHES = [
     ("$2b$04$", "LRxtN0uvBw7Jt455YXQ7WeJRTEY2b3FO2EN6RpC.h15kxyu27GFr."),
 ]
 
-
-@pytest.fixture(autouse=True)
-def few_rounds():
-    app = Flask(__name__)
-    app.config["REFRESHAUTH_BCRYPT_ROUNDS"] = 4
-    with app.app_context():
-        yield
+pytestmark = pytest.mark.usefixtures("few_rounds")
 
 
 @quick()

@@ -8,14 +8,6 @@ import requests
 
 from sample_app.extensions import auth
 
-from ..support.live import live_sample
-
-
-@pytest.fixture
-def sample(database_url):
-    with live_sample(database_url) as server:
-        yield server
-
 
 @pytest.fixture
 def inspector_secret(sample):
