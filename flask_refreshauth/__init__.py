@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from .extension import RefreshAuth
     from .mixin import RegisterExtensionMixin
     from .passwords import hash_password, verify_password
-    from .sessions.identity import Identity
+    from .users.identity import Identity
     from .verifying.current import current_token
     from .verifying.guard import require_token
     from .verifying.remote import RemoteAuth
@@ -30,7 +30,7 @@ else:
     # installed, and a service that only verifies tokens has no use for SQLAlchemy or Authlib.
     _HOMES = {
         "ConfigurationError": ".common.errors",
-        "Identity": ".sessions.identity",
+        "Identity": ".users.identity",
         "OAuthError": ".common.errors",
         "RefreshAuth": ".extension",
         "RegisterExtensionMixin": ".mixin",

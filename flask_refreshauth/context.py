@@ -3,15 +3,15 @@
 from flask import current_app
 
 from .common.errors import ConfigurationError
-from .sessions.authority import Authority
+from .services import Services
 
 EXTENSION_KEY = "refreshauth"
 
 
-def current_authority() -> Authority:
-    authority: Authority | None = current_app.extensions.get(EXTENSION_KEY)
-    if authority is None:
+def current_services() -> Services:
+    services: Services | None = current_app.extensions.get(EXTENSION_KEY)
+    if services is None:
         raise ConfigurationError(
             "RefreshAuth is not registered on this app. Call auth.init_app(app)."
         )
-    return authority
+    return services

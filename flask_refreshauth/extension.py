@@ -7,14 +7,14 @@ from typing import Any, TypeVar
 from flask import Flask, current_app
 from flask_sqlalchemy import SQLAlchemy
 
+from .clients.client import DEFAULT_GRANT_TYPES, Client
 from .common.errors import ConfigurationError
 from .common.scopes import Scopes
-from .context import current_authority
-from .sessions.client import DEFAULT_GRANT_TYPES, Client
-from .sessions.identity import Identity, Subject, Users, subject_text
+from .context import current_services
 from .sessions.listing import Session
 from .storage.failures import explained_failures
 from .storage.tables import define_tables
+from .users.identity import Identity, Subject, UserCallbacks, subject_text
 from .web import app_login
 from .wiring import install
 
@@ -34,7 +34,7 @@ class RefreshAuth:
         if app is not None and not isinstance(app, Flask):
             raise ConfigurationError("The first argument is the app. Write RefreshAuth(db=db).")
         self._db = db
-        self._users = Users()
+        self._users = UserCallbacks()
         if db is not None:
             define_tables(db.metadata)
         if app is not None:
@@ -79,18 +79,18 @@ class RefreshAuth:
     ) -> Client:
         """Register a client. The result's ``secret`` is the only sight of a generated secret."""
         options.update(scopes=scopes, grant_types=grant_types)
-        registry = current_authority().registry
+        registry = current_services().registry
         return registry.create(client_id, options, secret=secret, public=public, commit=commit)
 
     def get_client(self, client_id: str) -> Client | None:
-        client = current_authority().registry.find(client_id)
+        client = current_services().registry.find(client_id)
         return None if client is None else client.describe()
 
     def update_client(
         self, client_id: str, *, disabled: bool | None = None, commit: bool = True, **options: Any
     ) -> Client:
         """Change the options named; None restores a default. Disabling revokes the client too."""
-        registry = current_authority().registry
+        registry = current_services().registry
         return registry.update(client_id, options, disabled=disabled, commit=commit)
 
     def authenticate(self, username: str, password: str) -> Identity | None:
@@ -99,7 +99,7 @@ class RefreshAuth:
         It always commits, since a failure must count. Past a limit it raises OAuthError (429).
         """
         with explained_failures:
-            return app_login.authenticate(current_authority(), username, password)
+            return app_login.authenticate(current_services(), username, password)
 
     def issue_tokens(
         self, subject: Subject, client_id: str, scope: Scopes | None = None, *, commit: bool = True
@@ -109,32 +109,32 @@ class RefreshAuth:
             scope = " ".join(scope)
         with explained_failures:
             return app_login.issue_tokens(
-                current_authority(), subject_text(subject), client_id, scope, commit=commit
+                current_services(), subject_text(subject), client_id, scope, commit=commit
             )
 
     def list_sessions(self, subject: Subject) -> list[Session]:
-        return current_authority().listing.sessions_of(subject_text(subject))
+        return current_services().listing.sessions_of(subject_text(subject))
 
     def revoke_session(self, id: str, *, commit: bool = True) -> bool:
         """End a session and its access tokens. False if there is no such session."""
-        return current_authority().revoker.end_session(id, "revoke_session", commit=commit)
+        return current_services().revoker.end_session(id, "revoke_session", commit=commit)
 
     def revoke_user(self, subject: Subject, keep: str | None = None, *, commit: bool = True) -> int:
         """End all of a user's sessions but the one with the id ``keep``. Returns how many."""
-        revoker = current_authority().revoker
+        revoker = current_services().revoker
         return revoker.end_user(subject_text(subject), keep, "revoke_user", commit=commit)
 
     def revoke_client(self, client_id: str, *, commit: bool = True) -> None:
         """End all of a client's sessions and tokens. It can go on logging users in."""
-        current_authority().registry.revoke(client_id, commit=commit)
+        current_services().registry.revoke(client_id, commit=commit)
 
     def expire_claims(self, subject: Subject, *, commit: bool = True) -> None:
         """Stop a user's access tokens. The sessions live on, and refresh into new claims."""
-        current_authority().revoker.expire_claims(subject_text(subject), commit=commit)
+        current_services().revoker.expire_claims(subject_text(subject), commit=commit)
 
     def purge(self, *, commit: bool = True) -> int:
         """Delete dead rows in batches. Returns how many."""
-        return current_authority().purge(commit=commit)
+        return current_services().purge(commit=commit)
 
 
 def _synchronous(callback: Callable[..., Any]) -> Callable[..., Any]:

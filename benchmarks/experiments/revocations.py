@@ -41,18 +41,18 @@ def store_revocations(database_url: str, count: int) -> None:
 
 
 def require_revocations_held(driver: Driver[Ours], expected: int) -> None:
-    if (held := len(driver.contender.verifier.mirror.revoked)) != expected:
+    if (held := len(driver.contender.verifier.revocation_cache.revoked)) != expected:
         raise BenchmarkError(f"The worker holds {held} revocations, not {expected}")
 
 
 def time_syncs(driver: Driver[Ours], count: int) -> list[float]:
-    mirror = driver.contender.verifier.mirror
+    mirror = driver.contender.verifier.revocation_cache
     timings = []
     with driver.contender.app.app_context():
         for _ in range(count):
-            mirror.mark_due()
+            mirror.request_sync()
             started = time.perf_counter()
-            mirror.catch_up(time.time())
+            mirror.sync_if_due(time.time())
             timings.append(time.perf_counter() - started)
     return timings
 

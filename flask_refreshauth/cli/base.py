@@ -9,8 +9,8 @@ import click
 from flask.cli import AppGroup
 
 from ..common.errors import ConfigurationError, OAuthError
-from ..sessions.identity import subject_text
 from ..storage.failures import explained_failures
+from ..users.identity import subject_text
 
 _UNITS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
 

@@ -8,11 +8,11 @@ import sqlalchemy as sa
 from flask import current_app
 from flask.cli import with_appcontext
 
+from ..clients.client import StoredClient, find_conflict
 from ..common.errors import ConfigurationError, UnavailableError
 from ..config import load_secret_keys
-from ..context import current_authority
-from ..sessions.authority import Authority
-from ..sessions.client import StoredClient, find_conflict
+from ..context import current_services
+from ..services import Services
 from ..storage.failures import explained_failures
 from .base import json_option, print_table
 
@@ -36,8 +36,8 @@ class Finding(NamedTuple):
 @with_appcontext
 def check(as_json: bool) -> None:
     """Report what is broken or unsafe for production. Exits with 1 on any error."""
-    authority = current_authority()
-    findings = [*_check_settings(authority), *_check_database(authority)]
+    services = current_services()
+    findings = [*_check_settings(services), *_check_database(services)]
     if findings or as_json:
         records = [finding._asdict() for finding in dict.fromkeys(findings)]
         print_table(records, Finding._fields, as_json)
@@ -55,8 +55,8 @@ def _warning(message: str) -> Finding:
     return Finding("warning", message)
 
 
-def _check_settings(authority: Authority) -> Iterator[Finding]:
-    settings = authority.settings
+def _check_settings(services: Services) -> Iterator[Finding]:
+    settings = services.settings
     secret_key = load_secret_keys(current_app.config)[0]
     if len(secret_key) < _SHORTEST_SECRET_KEY or len(set(secret_key)) < 8:
         yield _error(
@@ -78,11 +78,11 @@ def _check_settings(authority: Authority) -> Iterator[Finding]:
         )
 
 
-def _check_database(authority: Authority) -> Iterator[Finding]:
+def _check_database(services: Services) -> Iterator[Finding]:
     try:
         with explained_failures:
-            connection = authority.database.connection()
-            if faults := list(_check_schema(connection, authority)):
+            connection = services.database.connection()
+            if faults := list(_check_schema(connection, services)):
                 yield from faults
                 return
             if connection.dialect.name == "sqlite" and not connection.engine.url.database:
@@ -93,21 +93,21 @@ def _check_database(authority: Authority) -> Iterator[Finding]:
                 yield _error(
                     "The database is in autocommit mode, so locks do not hold. Turn it off."
                 )
-            clients = authority.registry.enabled()
+            clients = services.registry.enabled()
             if not clients:
                 yield _warning("There is no client. Run 'flask refreshauth clients create'.")
             for client in clients:
-                yield from _check_client(client, authority)
-            authority.keyring.check()
+                yield from _check_client(client, services)
+            services.keyring.check()
     except UnavailableError:
         yield _error("The database cannot be reached. Check SQLALCHEMY_DATABASE_URI.")
     except ConfigurationError as error:
         yield _error(str(error))
 
 
-def _check_schema(connection: sa.Connection, authority: Authority) -> Iterator[Finding]:
+def _check_schema(connection: sa.Connection, services: Services) -> Iterator[Finding]:
     inspector = sa.inspect(connection)
-    for table in authority.tables:
+    for table in services.tables:
         if not inspector.has_table(table.name, table.schema):
             yield _error(f"The table {table.name} is missing. Run 'flask refreshauth init-db'.")
             continue
@@ -118,15 +118,15 @@ def _check_schema(connection: sa.Connection, authority: Authority) -> Iterator[F
             )
 
 
-def _check_client(client: StoredClient, authority: Authority) -> Iterator[Finding]:
+def _check_client(client: StoredClient, services: Services) -> Iterator[Finding]:
     name = f"Client {client.client_id}:"
     for grant_type in client.grant_types:
         for callback in _CALLBACKS.get(grant_type, []):
             try:
-                authority.users.require(callback)
+                services.users.require(callback)
             except ConfigurationError as error:
                 yield _error(f"{name} {error}")
-    if "authorization_code" in client.grant_types and authority.settings.login_url is None:
+    if "authorization_code" in client.grant_types and services.settings.login_url is None:
         yield _error(f"{name} Set REFRESHAUTH_LOGIN_URL for the authorization_code grant.")
     if conflict := find_conflict(client):
         yield _error(f"{name} {conflict}")

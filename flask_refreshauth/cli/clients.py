@@ -7,8 +7,8 @@ from typing import Any
 import click
 from flask.cli import AppGroup
 
-from ..context import current_authority
-from ..sessions.client import GRANT_TYPES, OPTION_CHECKS, Client
+from ..clients.client import GRANT_TYPES, OPTION_CHECKS, Client
+from ..context import current_services
 from .base import json_option, parse_duration, print_record, print_table
 
 clients = AppGroup("clients", help="Register and manage clients.")
@@ -57,7 +57,7 @@ def _client_options(command: Callable[..., None]) -> Callable[..., None]:
 def create(client_id: str, public: bool, ask_secret: bool, as_json: bool, **options: Any) -> None:
     """Register a client. A DURATION is seconds, or a number with s, m, h or d."""
     defaults: dict[str, Any] = {"grant_types": ()} if options["introspect"] else {}
-    client = current_authority().registry.create(
+    client = current_services().registry.create(
         client_id, defaults | _given(options), secret=_prompt_secret(ask_secret), public=public
     )
     _show(client, as_json)
@@ -67,7 +67,7 @@ def create(client_id: str, public: bool, ask_secret: bool, as_json: bool, **opti
 @json_option
 def list_clients(as_json: bool) -> None:
     """List all clients."""
-    records = [_record(client.describe()) for client in current_authority().registry.all()]
+    records = [_record(client.describe()) for client in current_services().registry.all()]
     print_table(records, ["client_id", "public", "disabled", "grant_types", "scopes"], as_json)
 
 
@@ -76,7 +76,7 @@ def list_clients(as_json: bool) -> None:
 @json_option
 def show(client_id: str, as_json: bool) -> None:
     """Show a client, with the policy that applies to it."""
-    _show(current_authority().registry.get(client_id).describe(), as_json)
+    _show(current_services().registry.get(client_id).describe(), as_json)
 
 
 @clients.command()
@@ -93,7 +93,7 @@ def show(client_id: str, as_json: bool) -> None:
 def update(client_id: str, reset: tuple[str, ...], as_json: bool, **options: Any) -> None:
     """Change the options given. A repeatable option replaces the whole list."""
     changes = {**dict.fromkeys(reset), **_given(options)}
-    _show(current_authority().registry.update(client_id, changes), as_json)
+    _show(current_services().registry.update(client_id, changes), as_json)
 
 
 @clients.command("rotate-secret")
@@ -103,7 +103,7 @@ def update(client_id: str, reset: tuple[str, ...], as_json: bool, **options: Any
 @json_option
 def rotate_secret(client_id: str, overlap: int, ask_secret: bool, as_json: bool) -> None:
     """Give a client a new secret. For a leaked one, use --overlap 0."""
-    registry = current_authority().registry
+    registry = current_services().registry
     _show(registry.rotate_secret(client_id, overlap, _prompt_secret(ask_secret)), as_json)
 
 
@@ -111,7 +111,7 @@ def rotate_secret(client_id: str, overlap: int, ask_secret: bool, as_json: bool)
 @click.argument("client_id")
 def revoke(client_id: str) -> None:
     """End a client's sessions and tokens."""
-    current_authority().registry.revoke(client_id)
+    current_services().registry.revoke(client_id)
     click.echo(f"Revoked the sessions and tokens of {client_id}.")
 
 
@@ -119,7 +119,7 @@ def revoke(client_id: str) -> None:
 @click.argument("client_id")
 def disable(client_id: str) -> None:
     """End a client's sessions and tokens, and refuse it from now on."""
-    current_authority().registry.update(client_id, {}, disabled=True)
+    current_services().registry.update(client_id, {}, disabled=True)
     click.echo(f"Disabled {client_id}.")
 
 
@@ -127,7 +127,7 @@ def disable(client_id: str) -> None:
 @click.argument("client_id")
 def enable(client_id: str) -> None:
     """Let a disabled client log users in again."""
-    current_authority().registry.update(client_id, {}, disabled=False)
+    current_services().registry.update(client_id, {}, disabled=False)
     click.echo(f"Enabled {client_id}.")
 
 
@@ -136,7 +136,7 @@ def enable(client_id: str) -> None:
 @click.confirmation_option(prompt="Delete the client and end all its sessions?")
 def delete(client_id: str) -> None:
     """End a client's sessions and tokens, and forget it."""
-    current_authority().registry.delete(client_id)
+    current_services().registry.delete(client_id)
     click.echo(f"Deleted {client_id}.")
 
 

@@ -3,17 +3,17 @@
 import click
 from flask.cli import with_appcontext
 
-from ..context import current_authority
+from ..context import current_services
 
 
 @click.command("init-db")
 @with_appcontext
 def init_db() -> None:
     """Create the tables that are missing. With Flask-Migrate, migrate instead."""
-    authority = current_authority()
-    for table in authority.tables:
-        table.create(authority.database.connection(), checkfirst=True)
-    authority.database.commit()
+    services = current_services()
+    for table in services.tables:
+        table.create(services.database.connection(), checkfirst=True)
+    services.database.commit()
     click.echo("The tables are ready.")
 
 
@@ -21,4 +21,4 @@ def init_db() -> None:
 @with_appcontext
 def purge() -> None:
     """Delete rows that nothing needs any more. Safe beside live traffic."""
-    click.echo(f"Deleted {current_authority().purge()} rows.")
+    click.echo(f"Deleted {current_services().purge()} rows.")

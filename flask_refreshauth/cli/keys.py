@@ -6,8 +6,8 @@ import click
 from flask.cli import AppGroup
 
 from ..common import clock
-from ..context import current_authority
-from ..sessions.keyring import KeyInfo
+from ..context import current_services
+from ..keys.keyring import KeyInfo
 from .base import json_option, print_table
 
 keys = AppGroup("keys", help="Manage the keys that sign access tokens.")
@@ -19,7 +19,7 @@ def list_keys(as_json: bool) -> None:
     """List the keys, newest first."""
     records = [
         {**key._asdict(), "signs_from": _iso(key.signs_from)}
-        for key in current_authority().keyring.describe()
+        for key in current_services().keyring.describe()
     ]
     print_table(records, KeyInfo._fields, as_json)
 
@@ -27,7 +27,7 @@ def list_keys(as_json: bool) -> None:
 @keys.command()
 def rotate() -> None:
     """Make a new signing key. Tokens signed with the old one stay valid."""
-    key = current_authority().keyring.rotate()
+    key = current_services().keyring.rotate()
     wait = key.signs_from - clock.now()
     click.echo(f"Key {key.id} signs " + (f"in {wait:.0f} s." if wait >= 0.5 else "from now on."))
 
@@ -36,7 +36,7 @@ def rotate() -> None:
 @click.argument("key_id")
 def retire(key_id: str) -> None:
     """Delete a key and stop every token it signed. Clients recover by refreshing."""
-    current_authority().keyring.retire(key_id)
+    current_services().keyring.retire(key_id)
     click.echo(f"Retired {key_id}.")
 
 

@@ -3,7 +3,7 @@
 import click
 from flask.cli import AppGroup
 
-from ..context import current_authority
+from ..context import current_services
 from .base import json_option, parse_subject, print_table
 
 sessions = AppGroup("sessions", help="List and end users' sessions.")
@@ -16,7 +16,7 @@ _subject_argument = click.argument("subject", type=parse_subject)
 @json_option
 def list_sessions(subject: str, as_json: bool) -> None:
     """List a user's sessions."""
-    records = [session.as_json() for session in current_authority().listing.sessions_of(subject)]
+    records = [session.as_json() for session in current_services().listing.sessions_of(subject)]
     columns = ["id", "client_id", "created_at", "last_used_at", "address", "user_agent"]
     print_table(records, columns, as_json)
 
@@ -25,7 +25,7 @@ def list_sessions(subject: str, as_json: bool) -> None:
 @click.argument("session_id")
 def revoke(session_id: str) -> None:
     """End one session."""
-    if not current_authority().revoker.end_session(session_id, "revoke_session"):
+    if not current_services().revoker.end_session(session_id, "revoke_session"):
         raise click.ClickException("There is no such session.")
     click.echo("Ended the session.")
 
@@ -35,7 +35,7 @@ def revoke(session_id: str) -> None:
 @click.option("--keep", metavar="SESSION_ID", help="Leave this session alone.")
 def revoke_user(subject: str, keep: str | None) -> None:
     """End all of a user's sessions."""
-    ended = current_authority().revoker.end_user(subject, keep, "revoke_user")
+    ended = current_services().revoker.end_user(subject, keep, "revoke_user")
     click.echo(f"Sessions ended: {ended}.")
 
 
@@ -43,5 +43,5 @@ def revoke_user(subject: str, keep: str | None) -> None:
 @_subject_argument
 def expire_claims(subject: str) -> None:
     """Stop a user's access tokens, so that clients refresh into new claims."""
-    current_authority().revoker.expire_claims(subject)
+    current_services().revoker.expire_claims(subject)
     click.echo("The user's access tokens no longer work.")

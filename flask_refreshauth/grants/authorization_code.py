@@ -51,15 +51,15 @@ class AuthorizationCodeGrant(Grant, rfc6749.AuthorizationCodeGrant):
 
     def save_authorization_code(self, code: str, request: Request) -> None:
         challenge = request.form["code_challenge"]
-        self.authority.codes.save(code, request.user, request.payload.redirect_uri, challenge)
+        self.services.codes.save(code, request.user, request.payload.redirect_uri, challenge)
 
     def query_authorization_code(self, code: str, client: AuthlibClient) -> _Code | None:
-        row = self.authority.codes.find(code, client.stored)
+        row = self.services.codes.find(code, client.stored)
         return None if row is None else _Code(row, row.code_challenge)
 
     def create_token_response(self) -> Result:
         row = self.request.authorization_code.row
-        return 200, self.authority.codes.redeem(row, self.stored_client, self.request.caller), []
+        return 200, self.services.codes.redeem(row, self.stored_client, self.request.caller), []
 
 
 def _check_request(grant: AuthorizationCodeGrant, result: None) -> None:

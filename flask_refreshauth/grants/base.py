@@ -6,9 +6,9 @@ from typing import Any, Protocol
 from authlib.oauth2.rfc6749 import BaseGrant, ClientMixin, OAuth2Request
 from authlib.oauth2.rfc6749.requests import BasicOAuth2Payload
 
-from ..sessions.authority import Authority
+from ..clients.client import StoredClient
+from ..services import Services
 from ..sessions.caller import Caller
-from ..sessions.client import StoredClient
 from ..sessions.rotation import Found
 from ..verifying.verifier import Verifier
 
@@ -57,18 +57,18 @@ class Request(OAuth2Request):
         return parameters
 
 
-class Services(Protocol):
-    authority: Authority
+class HasServices(Protocol):
+    services: Services
     verifier: Verifier
 
 
 class Grant(BaseGrant):
     request: Request
-    server: Services
+    server: HasServices
 
     @property
-    def authority(self) -> Authority:
-        return self.server.authority
+    def services(self) -> Services:
+        return self.server.services
 
     @property
     def stored_client(self) -> StoredClient:

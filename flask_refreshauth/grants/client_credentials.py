@@ -11,4 +11,4 @@ class ClientCredentialsGrant(Grant, rfc6749.ClientCredentialsGrant):
         client = self.stored_client
         scopes = grant_scopes(self.request.payload.scope, client, None)
         key_thumbprint = self.request.caller.key_thumbprint
-        return 200, self.authority.minter.for_client(client, scopes, key_thumbprint), []
+        return 200, self.services.signer.for_client(client, scopes, key_thumbprint), []

@@ -13,7 +13,7 @@ from .lookup import Found, FoundAccessToken, TokenLookup
 
 class IntrospectionEndpoint(TokenLookup, rfc7662.IntrospectionEndpoint):
     def query_token(self, token_string: str, token_type_hint: str | None) -> Found | None:
-        self.server.verifier.mirror.mark_due()  # whoever pays for a round trip gets the latest
+        self.server.verifier.revocation_cache.request_sync()
         return super().query_token(token_string, token_type_hint)
 
     def check_permission(self, token: Found, client: AuthlibClient, request: Request) -> bool:
@@ -33,7 +33,7 @@ class IntrospectionEndpoint(TokenLookup, rfc7662.IntrospectionEndpoint):
         session = token.session
         return {
             "active": True,
-            "iss": self.server.authority.settings.issuer,
+            "iss": self.server.services.settings.issuer,
             "sub": session.subject,
             "client_id": session.client_id,
             "sid": session.id,

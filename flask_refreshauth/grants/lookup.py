@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 from authlib.oauth2.rfc6749 import TokenEndpoint
 
+from ..clients.client import StoredClient
 from ..common import clock
 from ..common.errors import OAuthError, UnavailableError, invalid_request
-from ..sessions.client import StoredClient
 from ..sessions.refresh_token import PREFIX, RefreshToken
 from ..storage.sessions import SessionRow
 from ..verifying.verifier import VerifiedToken
-from .base import AuthlibClient, Request, Services
+from .base import AuthlibClient, HasServices, Request
 
 
 class FoundAccessToken(NamedTuple):
@@ -33,7 +33,7 @@ Found = FoundAccessToken | FoundRefreshToken
 
 
 class TokenLookup(TokenEndpoint):
-    server: Services
+    server: HasServices
 
     def check_params(self, request: Request, client: AuthlibClient) -> None:
         """The token's form tells its type, so a hint is ignored (RFC 7009 2.1)."""
@@ -42,7 +42,7 @@ class TokenLookup(TokenEndpoint):
 
     def query_token(self, token_string: str, token_type_hint: str | None) -> Found | None:
         if token_string.startswith(PREFIX):
-            found = self.server.authority.rotation.find(token_string)
+            found = self.server.services.rotation.find(token_string)
             return None if found is None else FoundRefreshToken(*found)
         try:
             return FoundAccessToken(self.read_access_token(token_string))

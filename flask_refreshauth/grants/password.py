@@ -5,14 +5,14 @@ from authlib.oauth2.rfc6749 import ResourceOwnerPasswordCredentialsGrant
 from ..common import clock
 from ..common.errors import invalid_grant
 from ..sessions.granting import grant_scopes
-from ..sessions.identity import Identity
 from ..sessions.login import Login
+from ..users.identity import Identity
 from .base import Grant, Result
 
 
 class PasswordGrant(Grant, ResourceOwnerPasswordCredentialsGrant):
     def authenticate_user(self, username: str, password: str) -> Identity:
-        identity = self.authority.logins.check_password(
+        identity = self.services.logins.check_password(
             username, password, self.stored_client.client_id, self.request.caller.address
         )
         if identity is None:  # RFC 6749 5.2; Authlib would answer invalid_request
@@ -30,6 +30,6 @@ class PasswordGrant(Grant, ResourceOwnerPasswordCredentialsGrant):
             request.caller,
             "password",
             clock.now(),
-            prove_again=lambda: self.authority.users.authenticate(username, password),
+            prove_again=lambda: self.services.users.authenticate(username, password),
         )
-        return 200, self.authority.logins.start(login), []
+        return 200, self.services.logins.start(login), []

@@ -12,7 +12,7 @@ class RevocationEndpoint(TokenLookup, rfc7009.RevocationEndpoint):
         return self.server.verifier.recognize(text) or super().read_access_token(text)
 
     def revoke_token(self, token: Found, request: Request) -> None:
-        revoker = self.server.authority.revoker
+        revoker = self.server.services.revoker
         if isinstance(token, FoundRefreshToken):
             revoker.end_session(token.session.id, "logout")
         elif (access := token.token).session_id is not None:

@@ -4,9 +4,9 @@ from typing import Any, NoReturn
 
 from authlib.oauth2 import AuthorizationServer, OAuth2Error
 
+from ..clients.client import GRANT_TYPES
 from ..common.errors import OAuthError
-from ..sessions.authority import Authority
-from ..sessions.client import GRANT_TYPES
+from ..services import Services
 from ..verifying.verifier import Verifier
 from .authorization_code import AuthorizationCodeGrant
 from .base import AuthlibClient, Request
@@ -28,9 +28,9 @@ _DESCRIPTIONS = {
 class Server(AuthorizationServer):
     """Its ``create_*_response`` methods return the body, or raise OAuthError."""
 
-    def __init__(self, authority: Authority, verifier: Verifier) -> None:
+    def __init__(self, services: Services, verifier: Verifier) -> None:
         super().__init__()  # type: ignore[no-untyped-call]
-        self.authority = authority
+        self.services = services
         self.verifier = verifier
         for grant in _GRANTS:
             self.register_grant(grant)
@@ -41,7 +41,7 @@ class Server(AuthorizationServer):
         return request
 
     def query_client(self, client_id: str) -> AuthlibClient | None:
-        client = self.authority.registry.find(client_id)
+        client = self.services.registry.find(client_id)
         return None if client is None or client.disabled else AuthlibClient(client)
 
     def authenticate_client(

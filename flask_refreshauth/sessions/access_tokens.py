@@ -7,18 +7,18 @@ from typing import Any
 
 from joserfc import jws
 
+from ..clients.client import StoredClient
+from ..clients.registry import ClientRegistry
 from ..common import clock
 from ..common.errors import ConfigurationError
 from ..common.feed import ACCESS_TOKEN_TYPE, SIGNING_ALGORITHMS, TAGS_CLAIM
 from ..common.limits import MAX_TOKEN_LENGTH
 from ..config import Settings
+from ..keys.keyring import Keyring
 from ..storage.sessions import SessionRow
-from .client import StoredClient
+from ..users.identity import Identity
 from .granting import access_expiry
-from .identity import Identity
-from .keyring import Keyring
-from .registry import Registry
-from .revoking import claims_tag
+from .revocation import claims_tag
 
 TokenResponse = dict[str, Any]
 
@@ -30,8 +30,8 @@ _REGISTRY = jws.JWSRegistry(algorithms=SIGNING_ALGORITHMS)
 _to_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
 
 
-class Minter:
-    def __init__(self, settings: Settings, keyring: Keyring, registry: Registry) -> None:
+class TokenSigner:
+    def __init__(self, settings: Settings, keyring: Keyring, registry: ClientRegistry) -> None:
         self._settings = settings
         self._keyring = keyring
         self._registry = registry

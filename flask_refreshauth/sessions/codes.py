@@ -3,18 +3,18 @@
 import secrets
 from dataclasses import dataclass
 
+from ..clients.client import StoredClient
 from ..common import clock
 from ..common.errors import OAuthError, invalid_grant
 from ..common.hashing import sha256_hex
 from ..storage.codes import CodeRow, CodeStore
 from ..storage.database import Database
+from ..users.identity import UserCallbacks, stamp_hash, subject_hash
 from .access_tokens import TokenResponse
 from .caller import Caller
-from .client import StoredClient
 from .granting import still_allowed
-from .identity import Users, stamp_hash, subject_hash
 from .login import Login, Logins
-from .revoking import Revoker
+from .revocation import Revoker
 from .rotation import check_key_binding
 
 _PREFIX = "fra_ac1_"
@@ -33,7 +33,7 @@ def new_code() -> str:
 class Codes:
     database: Database
     store: CodeStore
-    users: Users
+    users: UserCallbacks
     logins: Logins
     revoker: Revoker
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
+from ..clients.client import StoredClient
 from ..common.errors import OAuthError
 from ..storage.sessions import SessionRow
-from .client import StoredClient
-from .identity import Identity
+from ..users.identity import Identity
 
 
 def grant_scopes(

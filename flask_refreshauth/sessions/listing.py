@@ -4,12 +4,12 @@ from dataclasses import asdict, dataclass
 from datetime import datetime, timezone
 from typing import Any
 
+from ..clients.registry import ClientRegistry
 from ..common import clock
 from ..storage.database import Database
 from ..storage.sessions import SessionStore
+from ..users.identity import subject_hash
 from .granting import is_live
-from .identity import subject_hash
-from .registry import Registry
 
 
 @dataclass(frozen=True)
@@ -29,10 +29,10 @@ class Session:
 
 
 @dataclass(frozen=True)
-class Listing:
+class SessionLister:
     database: Database
     store: SessionStore
-    registry: Registry
+    registry: ClientRegistry
 
     def sessions_of(self, subject: str) -> list[Session]:
         """Those that can refresh or still have an access token, most recently used first."""

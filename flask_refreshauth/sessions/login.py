@@ -4,20 +4,20 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
+from ..clients.client import StoredClient
 from ..common import clock
 from ..common.errors import invalid_grant
+from ..common.events import Announce
 from ..config import Settings
 from ..storage.database import Database
 from ..storage.sessions import SessionRow, SessionStore
-from .access_tokens import Minter, TokenResponse
+from ..users.identity import Identity, UserCallbacks, stamp_hash, subject_hash
+from ..users.throttle import Throttle, ThrottledError
+from .access_tokens import TokenResponse, TokenSigner
 from .caller import Caller
-from .client import StoredClient
-from .events import Announce
 from .granting import access_expiry, session_deadline, still_allowed
-from .identity import Identity, Users, stamp_hash, subject_hash
 from .refresh_token import RefreshToken
-from .revoking import Revoker
-from .throttle import Throttle, ThrottledError
+from .revocation import Revoker
 
 
 @dataclass(frozen=True)
@@ -39,9 +39,9 @@ class Logins:
     settings: Settings
     database: Database
     store: SessionStore
-    users: Users
+    users: UserCallbacks
     throttle: Throttle
-    minter: Minter
+    signer: TokenSigner
     revoker: Revoker
     announce: Announce
 
@@ -79,7 +79,7 @@ class Logins:
 
         def sign(identity: Identity) -> TokenResponse:
             scopes = still_allowed(login.scopes, login.client, identity)
-            return self.minter.for_session(
+            return self.signer.for_session(
                 login.client,
                 session,
                 identity,

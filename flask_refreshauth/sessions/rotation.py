@@ -3,19 +3,19 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ..clients.client import StoredClient
+from ..clients.registry import ClientRegistry
 from ..common import clock
 from ..common.errors import UnavailableError, invalid_grant, invalid_proof
+from ..common.events import Announce
 from ..storage.database import Database
 from ..storage.sessions import SessionRow, SessionStore
-from .access_tokens import Minter, TokenResponse
+from ..users.identity import UserCallbacks
+from .access_tokens import TokenResponse, TokenSigner
 from .caller import Caller
-from .client import StoredClient
-from .events import Announce
 from .granting import access_expiry, is_live, session_deadline, still_allowed
-from .identity import Users
 from .refresh_token import RefreshToken, new_salt
-from .registry import Registry
-from .revoking import Revoker
+from .revocation import Revoker
 
 # Each lost race means that another request changed the session, so a few tries are plenty.
 _ATTEMPTS = 5
@@ -31,7 +31,7 @@ class Found(NamedTuple):
     owner: StoredClient
 
 
-class Presented(NamedTuple):
+class RefreshAttempt(NamedTuple):
     """A token that may be used."""
 
     token: RefreshToken
@@ -45,9 +45,9 @@ class Presented(NamedTuple):
 class Rotation:
     database: Database
     store: SessionStore
-    registry: Registry
-    users: Users
-    minter: Minter
+    registry: ClientRegistry
+    users: UserCallbacks
+    signer: TokenSigner
     revoker: Revoker
     announce: Announce
 
@@ -58,7 +58,7 @@ class Rotation:
         rows = self.database.read(lambda: self.store.get_with_client(token.session_id))
         return None if rows is None else Found(token, rows[0], self.registry.from_row(rows[1]))
 
-    def present(self, found: Found | None, client: StoredClient, caller: Caller) -> Presented:
+    def present(self, found: Found | None, client: StoredClient, caller: Caller) -> RefreshAttempt:
         if found is None:
             raise invalid_grant(_NOT_VALID)
         token, session, _ = found
@@ -68,17 +68,17 @@ class Rotation:
             raise invalid_grant(_NOT_VALID)
         check_key_binding(session.key_thumbprint, client, caller)
         if token.matches(session.secret_hash):
-            return Presented(token, session, client, caller, None)
+            return RefreshAttempt(token, session, client, caller, None)
         grace = client.policy.reuse_grace
         if grace and session.salt is not None and now - session.refreshed_at <= grace:
             successor = token.successor(session.salt)
             if successor.matches(session.secret_hash):
-                return Presented(token, session, client, caller, successor)
+                return RefreshAttempt(token, session, client, caller, successor)
         # RFC 9700 4.14.2: two parties hold this family, and we cannot tell which is the thief.
         self.revoker.end_replayed(session.id, session.subject, session.client_id, caller.address)
         raise invalid_grant("The refresh token was used before, so its session has been revoked.")
 
-    def renew(self, presented: Presented, scope: str | None) -> TokenResponse:
+    def renew(self, presented: RefreshAttempt, scope: str | None) -> TokenResponse:
         for _ in range(_ATTEMPTS):
             if response := self._try_renew(presented, scope):
                 return response
@@ -86,7 +86,7 @@ class Rotation:
             presented = self.present(found, presented.client, presented.caller)
         raise UnavailableError("The session is changing too quickly. Try again.")
 
-    def _try_renew(self, presented: Presented, scope: str | None) -> TokenResponse | None:
+    def _try_renew(self, presented: RefreshAttempt, scope: str | None) -> TokenResponse | None:
         """Whatever can fail comes before the UPDATE, so that a failure spends no token."""
         _, session, client, caller, _ = presented
         identity = self.users.load_unchanged(session.subject, session.id, session.stamp_hash)
@@ -98,7 +98,7 @@ class Rotation:
         scopes = still_allowed([each for each in granted if each in asked], client, identity)
         now = clock.now()
         successor, renewed = _next_state(presented, now)
-        response = self.minter.for_session(
+        response = self.signer.for_session(
             client, renewed, identity, scopes, caller.key_thumbprint, issued_at=now
         )
         if not self.database.transaction(lambda: self.store.advance(session, renewed)):
@@ -123,7 +123,7 @@ def check_key_binding(bound_to: str | None, client: StoredClient, caller: Caller
     raise invalid_grant("The grant is bound to another DPoP key.")
 
 
-def _next_state(presented: Presented, now: float) -> tuple[RefreshToken, SessionRow]:
+def _next_state(presented: RefreshAttempt, now: float) -> tuple[RefreshToken, SessionRow]:
     token, session, client, caller, issued_successor = presented
     access_expires_at = access_expiry(client, session.created_at, now)
     if issued_successor is not None:  # nothing else moves, so the window is not extended

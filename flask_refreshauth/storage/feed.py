@@ -12,7 +12,7 @@ from ..common.feed import Changes, Jwk
 from ..common.limits import EXPIRY_MARGIN
 from .locks import REVOCATIONS
 from .revocations import UNPLACED, place_revocations
-from .side import SideConnection
+from .separate_connection import SeparateConnection
 from .statements import insert_if_missing
 from .tables import Tables
 
@@ -21,7 +21,7 @@ _REVOCATION, _KEY, _CURSOR = range(3)
 
 class DatabaseFeed:
     def __init__(
-        self, side: SideConnection, tables: Tables, configured_keys: Sequence[Jwk]
+        self, side: SeparateConnection, tables: Tables, configured_keys: Sequence[Jwk]
     ) -> None:
         self._side = side
         self._tables = tables

@@ -7,14 +7,14 @@ from typing import Any
 from flask import Flask, current_app, has_app_context
 
 from .. import context
+from ..clients.client import StoredClient
 from ..common import clock
 from ..common.scopes import Scopes, parse_scopes
-from ..sessions.authority import Authority
+from ..services import Services
 from ..sessions.caller import Caller
-from ..sessions.client import StoredClient
 from ..sessions.granting import grant_scopes
-from ..sessions.identity import Identity, Subject, subject_text
 from ..sessions.login import Login
+from ..users.identity import Identity, Subject, subject_text
 from ..verifying.verifier import EXTENSION_KEY, Verifier
 from .stand_in import StandInIssuer
 
@@ -55,28 +55,28 @@ class TokenFactory:
         # The test's own context, if it has one, holds its uncommitted rows and its connection.
         in_context = has_app_context() and current_app == self._app
         with nullcontext() if in_context else self._app.app_context():
-            authority = context.current_authority()
-            user = _load(authority, subject_text(subject))
+            services = context.current_services()
+            user = _load(services, subject_text(subject))
             wanted = parse_scopes(scopes) if scopes is not None else None
             identity = Identity(user.subject, {**user.claims, **extra}, wanted, user.stamp)
             if client_id == _OWN_CLIENT:
                 granted: Sequence[str] = (user.scopes or ()) if wanted is None else wanted
-                client = _own_client(authority, granted)
+                client = _own_client(services, granted)
             else:
-                client = authority.registry.get(client_id)
+                client = services.registry.get(client_id)
                 asked = " ".join(wanted or ())
                 granted = grant_scopes(asked, client, user if wanted is None else identity)
             login = Login(client, identity, granted, Caller(), "app", clock.now(), made_up=True)
-            return authority.logins.start(login)
+            return services.logins.start(login)
 
 
-def _load(authority: Authority, subject: str) -> Identity:
-    known = authority.users.identity_loader is not None and authority.users.load(subject)
+def _load(services: Services, subject: str) -> Identity:
+    known = services.users.identity_loader is not None and services.users.load(subject)
     return known or Identity(subject)
 
 
-def _own_client(authority: Authority, scopes: Sequence[str]) -> StoredClient:
-    registry = authority.registry
+def _own_client(services: Services, scopes: Sequence[str]) -> StoredClient:
+    registry = services.registry
     if (client := registry.find(_OWN_CLIENT)) is None:
         plain = {"rotation": "one_time", "dpop": "off", "delivery": "body"}
         options = {"scopes": scopes, "grant_types": ["refresh_token"], **plain}

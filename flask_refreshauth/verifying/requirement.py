@@ -14,9 +14,9 @@ from ..common.errors import (
     invalid_request,
     invalid_token,
 )
-from .answers import Answer, as_server_error, error_response
 from .current import REQUEST_ATTRIBUTE
 from .dpop import ALGORITHMS, accept_proof
+from .responses import EarlyResponse, as_server_error, error_response
 from .transport import current_request, request_urls, require_tls
 from .verifier import EXTENSION_KEY, VerifiedToken, Verifier
 
@@ -39,7 +39,7 @@ class Requirement:
         request = current_request()
         if request.method == "OPTIONS" and "HTTP_ACCESS_CONTROL_REQUEST_METHOD" in request.environ:
             # A CORS preflight carries no token; it is answered without the view.
-            raise Answer(current_app.make_default_options_response())
+            raise EarlyResponse(current_app.make_default_options_response())
         try:
             # Under several guards, a DPoP proof must be spent only once.
             token = request.__dict__.get(REQUEST_ATTRIBUTE) or _authenticate(request)
@@ -48,7 +48,7 @@ class Requirement:
             elif not self.optional:
                 raise OAuthError(_NO_TOKEN, "Send the header 'Authorization: Bearer <token>'.", 401)
         except ConfigurationError as error:
-            raise Answer(error_response(as_server_error(error))) from None
+            raise EarlyResponse(error_response(as_server_error(error))) from None
         except OAuthError as error:
             raise self._refusal(error, request) from None
         setattr(request, REQUEST_ATTRIBUTE, token)
@@ -66,7 +66,7 @@ class Requirement:
         ):  # RFC 9470 3
             raise OAuthError("insufficient_user_authentication", "Log in again to do this.", 401)
 
-    def _refusal(self, error: OAuthError, request: Request) -> Answer:
+    def _refusal(self, error: OAuthError, request: Request) -> EarlyResponse:
         response = error_response(error)
         if error.error == _NO_TOKEN:  # RFC 6750 3.1: the challenge then has no error code
             response.headers["WWW-Authenticate"] = _BEARER
@@ -84,7 +84,7 @@ class Requirement:
             if error.error == "invalid_dpop_proof":  # RFC 9449 7.1
                 response.status_code = 401
             response.headers["WWW-Authenticate"] = f"{scheme} {', '.join(parts)}"
-        return Answer(response)
+        return EarlyResponse(response)
 
 
 def _credentials(request: Request) -> tuple[str, str]:

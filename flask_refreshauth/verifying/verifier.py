@@ -12,7 +12,7 @@ from ..common.feed import ACCESS_TOKEN_TYPE, SIGNING_ALGORITHMS, TAGS_CLAIM, Fee
 from ..common.limits import MAX_TOKEN_LENGTH
 from ..config import Settings
 from .jose import UNREADABLE, as_text, as_time, read_claims
-from .mirror import Mirror
+from .revocation_cache import RevocationCache
 
 EXTENSION_KEY = "refreshauth.verifier"
 
@@ -44,7 +44,7 @@ class Verifier:
         self.settings = settings
         self.public_root = public_root  # this app's own URL, if known
         self.feed = feed
-        self.mirror = Mirror(settings, feed)
+        self.revocation_cache = RevocationCache(settings, feed)
         # Only what can never change is cached: the signature, and what the claims say.
         self._decode_once = lru_cache(maxsize=_CACHED_TOKENS)(self._decode)
 
@@ -53,17 +53,24 @@ class Verifier:
         token = self._decode_once(text)
         if now >= token.expires_at + self.settings.leeway:
             raise invalid_token("The access token has expired.")
-        mirror = self.mirror
-        mirror.catch_up(now)
-        if token.key_id not in mirror.keys or not mirror.revoked.keys().isdisjoint(token.tags):
+        revocation_cache = self.revocation_cache
+        revocation_cache.sync_if_due(now)
+        if (
+            token.key_id not in revocation_cache.keys
+            or not revocation_cache.revoked.keys().isdisjoint(token.tags)
+        ):
             raise invalid_token("The access token has been revoked.")
         return token
 
     def recognize(self, text: str) -> VerifiedToken | None:
         """A session's token, even if it has expired or its claims have: enough to log out with."""
         token = self._decode_once(text)
-        self.mirror.catch_up(clock.now())
-        return token if token.session_id is not None and token.key_id in self.mirror.keys else None
+        self.revocation_cache.sync_if_due(clock.now())
+        return (
+            token
+            if token.session_id is not None and token.key_id in self.revocation_cache.keys
+            else None
+        )
 
     def _decode(self, text: str) -> VerifiedToken:
         if len(text) > MAX_TOKEN_LENGTH:
@@ -74,8 +81,8 @@ class Verifier:
         except UNREADABLE:
             raise invalid_token("This is not an access token.") from None
         now = clock.now()
-        self.mirror.catch_up(now)
-        key = self.mirror.find_key(key_id)
+        self.revocation_cache.sync_if_due(now)
+        key = self.revocation_cache.find_key(key_id)
         if key is None:
             raise invalid_token("The access token was signed with an unknown key.")
         try:

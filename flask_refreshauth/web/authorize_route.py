@@ -39,12 +39,12 @@ def authorize(request: Request, server: Server) -> Response:
         # RFC 6749 4.1.2.1: nothing is sent to a redirect URI that has not been vetted.
         return consent.error_page(from_authlib(error))
     except OAuthError as error:
-        server.authority.database.rollback()
+        server.services.database.rollback()
         return consent.error_page(error)
 
 
 def _decide(request: Request, server: Server, grant: AuthorizationCodeGrant) -> Response:
-    users, client, parameters = server.authority.users, grant.stored_client, grant.request.form
+    users, client, parameters = server.services.users, grant.stored_client, grant.request.form
     redirect_uri, state = str(grant.redirect_uri), parameters.get("state")
     user = users.in_browser()
     if user is None:
@@ -81,7 +81,7 @@ def _is_too_old(authenticated_at: float | None, max_age: str | None) -> bool:
 
 
 def _to_login(request: Request, server: Server, **hints: str) -> Response:
-    login_url = server.authority.settings.login_url
+    login_url = server.services.settings.login_url
     if login_url is None:
         raise ConfigurationError(
             "Set REFRESHAUTH_LOGIN_URL to the app's login page, such as /login."
@@ -101,7 +101,7 @@ def _refuse(server: Server, redirect_uri: str, state: str | None, error: OAuthEr
 
 
 def _back_to_client(server: Server, uri: str, parameters: dict[str, str]) -> Response:
-    return _redirect(uri, {**parameters, "iss": server.authority.settings.issuer})  # RFC 9207
+    return _redirect(uri, {**parameters, "iss": server.services.settings.issuer})  # RFC 9207
 
 
 def _redirect(uri: str, parameters: dict[str, str]) -> Response:

@@ -10,7 +10,7 @@ from flask import Blueprint, Request, Response, current_app, send_file
 from ..common.errors import ConfigurationError, OAuthError
 from ..common.feed import METADATA_PATH
 from ..grants.server import Server
-from ..verifying.answers import as_server_error, error_response
+from ..verifying.responses import as_server_error, error_response
 from ..verifying.transport import current_request, require_tls
 from . import authorize_route, discovery_routes, service_routes, session_routes, token_routes
 from .body import keep_body
@@ -39,7 +39,7 @@ _WITHOUT_CORS = {
 
 
 def create_blueprint(server: Server) -> Blueprint:
-    settings = server.authority.settings
+    settings = server.services.settings
     blueprint = Blueprint("refreshauth", __name__, template_folder="templates")
     for methods, path, handler in _ROUTES:
         rule = settings.url_prefix + path
@@ -77,14 +77,14 @@ def create_blueprint(server: Server) -> Blueprint:
     def allow_listed_origins(response: Response) -> Response:
         request = current_request()
         if request.endpoint not in _WITHOUT_CORS:
-            add_cors_headers(request, response, server.authority.registry)
+            add_cors_headers(request, response, server.services.registry)
         return response
 
     return blueprint
 
 
 def _view(handler: Handler, server: Server) -> Handler:
-    settings, database = server.authority.settings, server.authority.database
+    settings, database = server.services.settings, server.services.database
 
     def view(**arguments: Any) -> Response:
         request = current_request()

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 
 from flask import Request
 
+from ..clients.client import StoredClient
 from ..common.errors import invalid_proof
 from ..common.limits import MAX_IDENTIFIER_LENGTH
 from ..common.text import make_plain
-from ..sessions.authority import Authority
+from ..services import Services
 from ..sessions.caller import Caller
-from ..sessions.client import StoredClient
 from ..sessions.rotation import Found
 from ..verifying.dpop import accept_proof
 from ..verifying.transport import request_urls
@@ -23,11 +23,11 @@ _MAX_ADDRESS_LENGTH = 64
 def authenticate_client(
     request: Request,
     parameters: Mapping[str, str],
-    authority: Authority,
+    services: Services,
     found: Found | None = None,
 ) -> StoredClient:
     credentials = read_credentials(request.environ.get("HTTP_AUTHORIZATION", ""), parameters)
-    client = authority.client_auth.authenticate(*credentials, _address(request), found)
+    client = services.client_auth.authenticate(*credentials, _address(request), found)
     limit_origins(request, client.allowed_origins)
     return client
 

@@ -8,8 +8,8 @@ from urllib.parse import urlsplit
 
 from flask import Request, Response, render_template, session
 
+from ..clients.client import StoredClient
 from ..common.errors import OAuthError, invalid_request
-from ..sessions.client import StoredClient
 from .parameters import read_body, read_query
 
 _SESSION_KEY = "_refreshauth_consent"

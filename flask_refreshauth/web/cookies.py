@@ -4,10 +4,10 @@ from typing import Any
 
 from flask import Request, Response
 
+from ..clients.client import StoredClient
 from ..common.errors import invalid_request
 from ..common.hashing import sha256_hex
 from ..config import Settings
-from ..sessions.client import StoredClient
 
 
 class RefreshCookie:

@@ -4,8 +4,8 @@ from collections.abc import Collection
 
 from flask import Request, Response
 
+from ..clients.registry import ClientRegistry
 from ..common.errors import ConfigurationError, UnavailableError
-from ..sessions.registry import Registry
 
 _CLIENT_ORIGINS = "refreshauth.origins"
 _PREFLIGHT = {
@@ -20,7 +20,7 @@ def limit_origins(request: Request, origins: Collection[str]) -> None:
     request.environ[_CLIENT_ORIGINS] = origins
 
 
-def add_cors_headers(request: Request, response: Response, registry: Registry) -> None:
+def add_cors_headers(request: Request, response: Response, registry: ClientRegistry) -> None:
     origin = request.environ.get("HTTP_ORIGIN")
     if origin is None:
         return
@@ -34,7 +34,7 @@ def add_cors_headers(request: Request, response: Response, registry: Registry) -
             response.headers.update(_PREFLIGHT)
 
 
-def _all_origins(registry: Registry) -> Collection[str]:
+def _all_origins(registry: ClientRegistry) -> Collection[str]:
     try:
         return {origin for client in registry.enabled() for origin in client.allowed_origins}
     except (UnavailableError, ConfigurationError):

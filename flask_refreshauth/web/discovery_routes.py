@@ -6,7 +6,7 @@ from flask import Request, Response
 
 from ..grants.server import Server
 from ..verifying import dpop
-from ..verifying.answers import json_response
+from ..verifying.responses import json_response
 
 _SECRET_METHODS = ["client_secret_basic", "client_secret_post"]
 
@@ -14,15 +14,15 @@ _SECRET_METHODS = ["client_secret_basic", "client_secret_post"]
 def jwks(request: Request, server: Server) -> Response:
     keys = server.verifier.feed.public_keys()
     if not keys:
-        server.authority.keyring.signing_key()
+        server.services.keyring.signing_key()
         keys = server.verifier.feed.public_keys()
     return _public(json_response({"keys": keys}))
 
 
 def metadata(request: Request, server: Server) -> Response:
     """Lists a feature only if some client can use it."""
-    settings, users = server.authority.settings, server.authority.users
-    clients = server.authority.registry.enabled()
+    settings, users = server.services.settings, server.services.users
+    clients = server.services.registry.enabled()
     routes = settings.public_url(settings.url_prefix)
     grant_types = {grant_type for client in clients for grant_type in client.grant_types}
     if users.user_authenticator is None:

@@ -5,14 +5,14 @@ from collections.abc import Mapping
 
 from flask import Request, Response
 
+from ..clients.client import StoredClient
 from ..common import clock
 from ..common.errors import OAuthError, invalid_request
 from ..common.limits import EXPIRY_MARGIN
 from ..grants import base
 from ..grants.server import Server
-from ..sessions.client import StoredClient
-from ..verifying.answers import json_response
 from ..verifying.dpop import PROOF_WINDOW
+from ..verifying.responses import json_response
 from .callers import authenticate_client, describe_caller
 from .parameters import read_body, read_query
 
@@ -51,7 +51,7 @@ def proofs(request: Request, server: Server) -> Response:
 def _authenticate_service(
     request: Request, parameters: Mapping[str, str], server: Server
 ) -> StoredClient:
-    client = authenticate_client(request, parameters, server.authority)
+    client = authenticate_client(request, parameters, server.services)
     if not client.introspect:
         raise OAuthError("unauthorized_client", "This client is not allowed to introspect.", 403)
     return client

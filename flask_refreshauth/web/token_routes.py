@@ -2,11 +2,11 @@
 
 from flask import Request, Response
 
+from ..clients.client import StoredClient
 from ..common.errors import invalid_grant, invalid_request
 from ..grants import base
 from ..grants.server import Server
-from ..sessions.client import StoredClient
-from ..verifying.answers import json_response
+from ..verifying.responses import json_response
 from .callers import authenticate_client, describe_caller, prove_key
 from .cookies import RefreshCookie
 from .parameters import read_body
@@ -16,10 +16,10 @@ def token(request: Request, server: Server) -> Response:
     parameters = read_body(request)
     if "grant_type" not in parameters:
         raise invalid_request("Missing 'grant_type' in the request body.")
-    is_refresh, rotation = parameters["grant_type"] == "refresh_token", server.authority.rotation
+    is_refresh, rotation = parameters["grant_type"] == "refresh_token", server.services.rotation
     # One query reads the session and its client, which is nearly always the caller.
     found = rotation.find(parameters.get("refresh_token", "")) if is_refresh else None
-    client = authenticate_client(request, parameters, server.authority, found)
+    client = authenticate_client(request, parameters, server.services, found)
     cookie = _cookie_of(client, request, server)
     if cookie is not None and is_refresh:
         if "refresh_token" in parameters:
@@ -40,7 +40,7 @@ def token(request: Request, server: Server) -> Response:
 
 def revoke(request: Request, server: Server) -> Response:
     parameters = read_body(request)
-    client = authenticate_client(request, parameters, server.authority)
+    client = authenticate_client(request, parameters, server.services)
     response = json_response({})
     forms = [parameters]
     if cookie := _cookie_of(client, request, server):
@@ -56,6 +56,6 @@ def revoke(request: Request, server: Server) -> Response:
 def _cookie_of(client: StoredClient, request: Request, server: Server) -> RefreshCookie | None:
     if client.policy.delivery != "cookie":
         return None
-    cookie = RefreshCookie(request, server.authority.settings, client)
+    cookie = RefreshCookie(request, server.services.settings, client)
     cookie.require_allowed_origin()
     return cookie

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ..support.api import INVALID_GRANT, INVALID_TOKEN
+from ..support.generating import HEADER_TEXT, JSON_VALUE, damaged, quick
 from .forging import ABSENT, segment, sign
-from .generating import HEADER_TEXT, JSON_VALUE, damaged, quick
 from .sending import assert_refused, whoami
 
 NO_TOKEN = (401, "missing_token")

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ..support.api import INVALID_CLIENT
-from .generating import HEADER_TEXT, PLAIN_TEXT, quick
+from ..support.generating import HEADER_TEXT, PLAIN_TEXT, quick
 from .sending import LOGIN, as_client, assert_refused, basic, form, raw_headers, send
 
 ENCODINGS = (str, quote_plus, partial(quote, safe=""))

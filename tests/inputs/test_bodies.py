@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ..support.api import INVALID_CLIENT, INVALID_GRANT, INVALID_REQUEST
-from .generating import JSON_VALUE, PLAIN_TEXT, damaged, quick
+from ..support.generating import JSON_VALUE, PLAIN_TEXT, damaged, quick
 from .sending import FORM, JSON, LOGIN, MULTIPART, assert_refused, form, multipart, send
 
 ZOE = {**LOGIN, "username": "zo\xeb"}

@@ -8,7 +8,7 @@ from flask_refreshauth import hash_password
 
 from ..support.api import INVALID_GRANT
 from ..support.code_flow import AUTHORIZE, add_web_client
-from .generating import HEADER_TEXT, UNSAFE_CHARACTER, quick
+from ..support.generating import HEADER_TEXT, UNSAFE_CHARACTER, quick
 from .sending import JSON, LOGIN, MULTIPART, assert_refused, form, multipart, raw_headers, send
 
 FIELDS = {

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ..support.api import INVALID_GRANT
+from ..support.generating import HEADER_TEXT, JSON_VALUE, damaged, quick
 from .forging import ABSENT, Prover, changed, sign
-from .generating import HEADER_TEXT, JSON_VALUE, damaged, quick
 from .sending import assert_refused, raw_headers
 
 BAD_PROOF = (400, "invalid_dpop_proof")

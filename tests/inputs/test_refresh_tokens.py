@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from flask_refreshauth.sessions.refresh_token import PREFIX, RefreshToken
 
 from ..support.api import INVALID_GRANT
-from .generating import ANY_TEXT, PLAIN_TEXT, damaged, quick
+from ..support.generating import ANY_TEXT, PLAIN_TEXT, damaged, quick
 
 TOKENS = st.builds(
     RefreshToken, st.binary(min_size=16, max_size=16), st.binary(min_size=32, max_size=32)

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from flask_refreshauth.common.scopes import parse_scopes
 
-from .generating import ANY_TEXT, PLAIN_TEXT, quick
+from ..support.generating import ANY_TEXT, PLAIN_TEXT, quick
 
 ALLOWED = [chr(code) for code in range(0x21, 0x7F) if chr(code) not in '"\\']  # RFC 6749 3.3
 NAMES = st.lists(st.lists(st.sampled_from(ALLOWED), min_size=1, max_size=3).map("".join))

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from flask_refreshauth import ConfigurationError
 from flask_refreshauth.config import _CHECKS, load_settings
 
-from .generating import ANY_TEXT, JSON_VALUE, quick
+from ..support.generating import ANY_TEXT, JSON_VALUE, quick
 
 URLS = st.builds(
     str.__add__, st.sampled_from(["https://", "http://[", "https://a:", "/"]), ANY_TEXT

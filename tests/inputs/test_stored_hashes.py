@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from flask_refreshauth import hash_password, verify_password
 
-from .generating import ANY_TEXT, damaged, quick
+from ..support.generating import ANY_TEXT, damaged, quick
 
 # Both are of "hunter2". The cost is kept apart, since a damaged one could take days.
 HASHES = [

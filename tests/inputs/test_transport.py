@@ -10,8 +10,8 @@ from werkzeug.middleware.proxy_fix import ProxyFix
 
 from ..support.api import Api
 from ..support.code_flow import AUTHORIZE, add_web_client
+from ..support.generating import HEADER_TEXT, quick
 from ..support.proofs import ProofKey
-from .generating import HEADER_TEXT, quick
 from .sending import LOGIN, assert_refused, raw_headers
 
 PUBLIC = "https://api.example/v1"

@@ -1,0 +1,1 @@
+"""OAuth clients: their options, registration and authentication."""

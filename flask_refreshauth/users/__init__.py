@@ -1,0 +1,1 @@
+"""The app's users: its callbacks, and the limits on guessing passwords."""
