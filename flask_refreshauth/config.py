@@ -41,6 +41,7 @@ class Settings:
     client_id: str | None = None
     client_secret: str | None = field(default=None, repr=False)
     timeout: float = 2
+    token_schemes: tuple[str, ...] = ("Bearer",)
 
     def public_url(self, path: str) -> str:
         return self.issuer.rstrip("/") + path
@@ -72,7 +73,17 @@ def _pem(value: object) -> str:
     return pem
 
 
+def _token_schemes(value: object) -> tuple[str, ...]:
+    schemes = values.several(values.text)(value)
+    if not schemes or not all(re.fullmatch(r"[A-Za-z0-9._-]+", each) for each in schemes):
+        raise ValueError('must be a list of scheme names, such as ["Bearer", "Token"]')
+    if {"basic", "dpop"} & {each.lower() for each in schemes}:
+        raise ValueError("must not include Basic or DPoP, which have another meaning")
+    return schemes
+
+
 _CHECKS: dict[str, values.Check] = {
+    "token_schemes": _token_schemes,
     **POLICY_CHECKS,
     "issuer": _issuer,
     "audience": values.text,

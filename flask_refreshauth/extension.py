@@ -15,6 +15,7 @@ from .sessions.listing import Session
 from .storage.failures import explained_failures
 from .storage.tables import define_tables
 from .users.identity import Identity, Subject, UserCallbacks, subject_text
+from .verifying.setup import VerifyingExtension
 from .web import app_login
 from .wiring import install
 
@@ -23,7 +24,7 @@ Loader = TypeVar("Loader", bound=Callable[[str], Any])
 BrowserLoader = TypeVar("BrowserLoader", bound=Callable[[], Any])
 
 
-class RefreshAuth:
+class RefreshAuth(VerifyingExtension):
     """Gives an app its token routes, its commands, and ``require_token``.
 
     The calls need an app context. Those that write use the app's ``db.session`` and commit it;
@@ -33,6 +34,7 @@ class RefreshAuth:
     def __init__(self, app: Flask | None = None, db: SQLAlchemy | None = None) -> None:
         if app is not None and not isinstance(app, Flask):
             raise ConfigurationError("The first argument is the app. Write RefreshAuth(db=db).")
+        super().__init__()
         self._db = db
         self._users = UserCallbacks()
         if db is not None:
@@ -46,7 +48,7 @@ class RefreshAuth:
             raise ConfigurationError(
                 "There is no database. Pass Flask-SQLAlchemy: RefreshAuth(db=db)."
             )
-        install(app, db, self._users)
+        self._install_verifier(app, install(app, db, self._users))
 
     def user_authenticator(self, callback: Authenticator) -> Authenticator:
         """Register ``(username, password) -> Identity | None``, for the password grant."""

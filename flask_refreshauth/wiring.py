@@ -7,7 +7,7 @@ from flask_sqlalchemy import SQLAlchemy
 
 from . import context
 from .cli import commands
-from .common.errors import ConfigurationError, OAuthError
+from .common.errors import ConfigurationError
 from .common.events import Listeners
 from .config import load_secret_keys, load_settings
 from .grants.server import Server
@@ -20,11 +20,10 @@ from .storage.separate_connection import SeparateConnection
 from .storage.tables import define_tables
 from .users.identity import UserCallbacks
 from .verifying import verifier as verifying
-from .verifying.responses import error_response
 from .web.blueprint import create_blueprint
 
 
-def install(app: Flask, db: SQLAlchemy, users: UserCallbacks) -> None:
+def install(app: Flask, db: SQLAlchemy, users: UserCallbacks) -> verifying.Verifier:
     if verifying.EXTENSION_KEY in app.extensions:
         raise ConfigurationError("This app has RefreshAuth or RemoteAuth already; one is enough.")
     secret_keys, settings = load_secret_keys(app.config), load_settings(app.config)
@@ -46,7 +45,6 @@ def install(app: Flask, db: SQLAlchemy, users: UserCallbacks) -> None:
     services = Services(settings, secret_keys, configured_keys, database, tables, users, listeners)
 
     app.extensions[context.EXTENSION_KEY] = services
-    app.extensions[verifying.EXTENSION_KEY] = verifier
     app.register_blueprint(create_blueprint(Server(services, verifier)))
-    app.register_error_handler(OAuthError, error_response)  # from calls in the app's own views
     app.cli.add_command(commands)
+    return verifier

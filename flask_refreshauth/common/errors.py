@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from typing import Any
 
 # RFC 6749 5.2 keeps descriptions to these characters, which also makes them safe in a header.
 _NOT_IN_DESCRIPTION = re.compile(r"[^\x20\x21\x23-\x5b\x5d-\x7e]")
@@ -20,7 +21,12 @@ class OAuthError(Exception):
         description: str,
         status: int = 400,
         headers: Mapping[str, str] | None = None,
+        *,
+        reason: str | None = None,
+        extra: Mapping[str, object] | None = None,
     ) -> None:
+        self.reason = reason
+        self.extra = dict(extra or {})
         self.error = error
         self.description = _NOT_IN_DESCRIPTION.sub("?", description)
         self.status = status
@@ -28,8 +34,8 @@ class OAuthError(Exception):
         super().__init__(f"{error}: {self.description}")
 
     @property
-    def body(self) -> dict[str, str]:
-        return {"error": self.error, "error_description": self.description}
+    def body(self) -> dict[str, Any]:
+        return {**self.extra, "error": self.error, "error_description": self.description}
 
 
 class UnavailableError(OAuthError):
@@ -43,8 +49,8 @@ def invalid_request(description: str, status: int = 400) -> OAuthError:
     return OAuthError("invalid_request", description, status)
 
 
-def invalid_grant(description: str) -> OAuthError:
-    return OAuthError("invalid_grant", description)
+def invalid_grant(description: str, reason: str | None = None) -> OAuthError:
+    return OAuthError("invalid_grant", description, reason=reason)
 
 
 def invalid_client(description: str) -> OAuthError:
