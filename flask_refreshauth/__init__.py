@@ -4,47 +4,64 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 __all__ = [
+    "AccessToken",
     "ConfigurationError",
     "Identity",
     "OAuthError",
     "RefreshAuth",
     "RegisterExtensionMixin",
     "RemoteAuth",
+    "allow_anonymous",
     "current_token",
+    "current_user",
+    "get_current_user",
     "hash_password",
+    "needs_rehash",
     "require_token",
     "verify_password",
+    "verify_request",
+    "verify_token",
 ]
 
 if TYPE_CHECKING:
     from .common.errors import ConfigurationError, OAuthError
     from .extension import RefreshAuth
     from .mixin import RegisterExtensionMixin
-    from .passwords import hash_password, verify_password
+    from .passwords import hash_password, needs_rehash, verify_password
     from .users.identity import Identity
-    from .verifying.current import current_token
+    from .verifying.access_token import AccessToken
+    from .verifying.anonymous import allow_anonymous
+    from .verifying.checks import verify_request, verify_token
+    from .verifying.current import current_token, current_user, get_current_user
     from .verifying.guard import require_token
     from .verifying.remote import RemoteAuth
 else:
-    # Names load on first use. pytest imports this package in every project that has it
-    # installed, and a service that only verifies tokens has no use for SQLAlchemy or Authlib.
-    _HOMES = {
+    # Names are imported on first use, because pytest imports this package in every project that
+    # has it installed, and a service that only verifies tokens does not need SQLAlchemy or Authlib.
+    _MODULES = {
+        "AccessToken": ".verifying.access_token",
         "ConfigurationError": ".common.errors",
         "Identity": ".users.identity",
         "OAuthError": ".common.errors",
         "RefreshAuth": ".extension",
         "RegisterExtensionMixin": ".mixin",
         "RemoteAuth": ".verifying.remote",
+        "allow_anonymous": ".verifying.anonymous",
         "current_token": ".verifying.current",
+        "current_user": ".verifying.current",
+        "get_current_user": ".verifying.current",
         "hash_password": ".passwords",
+        "needs_rehash": ".passwords",
         "require_token": ".verifying.guard",
         "verify_password": ".passwords",
+        "verify_request": ".verifying.checks",
+        "verify_token": ".verifying.checks",
     }
 
     def __getattr__(name: str) -> object:
-        if name not in _HOMES:
+        if name not in _MODULES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        value = globals()[name] = getattr(import_module(_HOMES[name], __name__), name)
+        value = globals()[name] = getattr(import_module(_MODULES[name], __name__), name)
         return value
 
     def __dir__() -> list[str]:

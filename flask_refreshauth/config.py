@@ -13,12 +13,14 @@ from .common.limits import MAX_LEEWAY
 from .common.policy import POLICY_CHECKS
 
 _PREFIX = "REFRESHAUTH_"
-# Stands in until the app names its URL. A request's Host header never does.
+# This is used until the app sets its URL. The issuer is never taken from a Host header.
 _PLACEHOLDER_ISSUER = "http://localhost"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
+    """The validated settings of one app. Durations are in seconds."""
+
     issuer: str
     issuer_is_set: bool
     audience: str
@@ -38,6 +40,8 @@ class Settings:
     max_address_failures: int = 100
     login_url: str | None = None
     cookie_samesite: str = "Strict"
+    cookie_path: str | None = None
+    clients: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, repr=False)
     client_id: str | None = None
     client_secret: str | None = field(default=None, repr=False)
     timeout: float = 2
@@ -45,6 +49,10 @@ class Settings:
 
     def public_url(self, path: str) -> str:
         return self.issuer.rstrip("/") + path
+
+    def route_url(self, path: str) -> str:
+        """Return the public URL of one of our routes, such as ``/token``."""
+        return self.public_url(self.url_prefix + path)
 
 
 def _issuer(value: object) -> str:
@@ -71,6 +79,14 @@ def _pem(value: object) -> str:
     if not isinstance(pem, str) or "-----BEGIN " not in pem:
         raise ValueError("must be the text of a PEM key, or a list of them")
     return pem
+
+
+def _clients(value: object) -> Mapping[str, Mapping[str, Any]]:
+    if not isinstance(value, Mapping) or not all(
+        isinstance(name, str) and isinstance(options, Mapping) for name, options in value.items()
+    ):
+        raise ValueError("must map each client id to a dict of options")
+    return value
 
 
 def _token_schemes(value: object) -> tuple[str, ...]:
@@ -102,6 +118,8 @@ _CHECKS: dict[str, values.Check] = {
     "max_address_failures": values.integer(1),
     "login_url": _login_url,
     "cookie_samesite": values.one_of("Strict", "Lax", "None"),
+    "cookie_path": lambda value: _url_prefix(value) or "/",
+    "clients": _clients,
     "client_id": values.text,
     "client_secret": values.text,
     "timeout": values.duration(0.01),
@@ -126,12 +144,12 @@ def load_settings(config: Mapping[str, Any]) -> Settings:
 
 
 def load_secret_keys(config: Mapping[str, Any]) -> list[bytes]:
-    """SECRET_KEY, then its fallbacks."""
+    """Return SECRET_KEY, followed by its fallbacks."""
     fallbacks = config.get("SECRET_KEY_FALLBACKS") or []
     if not config.get("SECRET_KEY"):
         raise ConfigurationError(
-            "SECRET_KEY is not set; signing keys are encrypted under it. Set it before init_app, "
-            "to the output of: python -c 'import secrets; print(secrets.token_hex())'"
+            "SECRET_KEY is not set, and the signing keys are encrypted under it. Before init_app, "
+            "set it to the output of: python -c 'import secrets; print(secrets.token_hex())'"
         )
     if not isinstance(fallbacks, list | tuple):
         raise ConfigurationError("SECRET_KEY_FALLBACKS must be a list of earlier secret keys.")

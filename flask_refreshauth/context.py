@@ -1,17 +1,22 @@
-"""Finding the current app's part of the extension."""
+"""Finding the parts of the extension that belong to the current app."""
 
 from flask import current_app
 
 from .common.errors import ConfigurationError
+from .grants.server import Server
 from .services import Services
 
 EXTENSION_KEY = "refreshauth"
 
 
-def current_services() -> Services:
-    services: Services | None = current_app.extensions.get(EXTENSION_KEY)
-    if services is None:
+def current_server() -> Server:
+    server: Server | None = current_app.extensions.get(EXTENSION_KEY)
+    if server is None:
         raise ConfigurationError(
             "RefreshAuth is not registered on this app. Call auth.init_app(app)."
         )
-    return services
+    return server
+
+
+def current_services() -> Services:
+    return current_server().services

@@ -11,7 +11,7 @@ E = TypeVar("E", bound=_Extension)
 
 
 class RegisterExtensionMixin:
-    """Use as ``class App(RegisterExtensionMixin, Flask)``."""
+    """Adds ``register_extension`` to an app: ``class App(RegisterExtensionMixin, Flask)``."""
 
     def register_extension(self, extension: E, *args: Any, **kwargs: Any) -> E:
         """Call ``extension.init_app(self, *args, **kwargs)`` and return the extension."""

@@ -1,32 +1,41 @@
-"""The rules of one app, wired to its storage."""
+"""Connecting the rules of one app to its storage."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from .clients.authentication import ClientAuthenticator
+from .clients.client import StoredClient
+from .clients.management import ClientManager
 from .clients.registry import ClientRegistry
-from .common.events import Listeners
+from .clients.traits import ClientTraits
+from .common.events import AppBindings
+from .common.findings import Finding
 from .config import Settings
 from .keys.keyring import Keyring
-from .keys.signing_key import Sealer, SigningKey
+from .keys.signing_key import SigningKey
 from .sessions.access_tokens import TokenSigner
-from .sessions.codes import Codes
+from .sessions.hooks import SessionHooks
+from .sessions.legacy import LegacyTokens
 from .sessions.listing import SessionLister
-from .sessions.login import Logins
+from .sessions.login import SessionStarter
 from .sessions.revocation import Revoker
-from .sessions.rotation import Rotation
+from .sessions.rotation import TokenRotator
+from .sessions.stamps import Restamper
 from .storage.clients import ClientStore
-from .storage.codes import CodeStore
 from .storage.database import Database
 from .storage.keys import KeyStore
-from .storage.purge import purge
+from .storage.purge import PurgeRule, purge
 from .storage.sessions import SessionStore
 from .storage.tables import Tables
 from .storage.throttles import ThrottleStore
-from .users.identity import UserCallbacks
+from .storage.used_values import UsedValueStore
+from .users.authentication import PasswordAuthenticator
+from .users.callbacks import UserCallbacks
 from .users.throttle import Throttle
 
 
 class Services:
+    """The objects that apply the rules for one app. Routes, commands and features share them."""
+
     def __init__(
         self,
         settings: Settings,
@@ -35,39 +44,53 @@ class Services:
         database: Database,
         tables: Tables,
         users: UserCallbacks,
-        listeners: Listeners,
+        app: AppBindings,
     ) -> None:
         self.settings = settings
         self.database = database
         self.tables = tables
         self.users = users
-        announce = listeners.announce
-        sessions, codes = SessionStore(database, tables), CodeStore(database, tables)
-        keys, sealer = KeyStore(database, tables), Sealer(secret_keys)
-        throttle = Throttle(settings, database, ThrottleStore(database, tables), secret_keys[0])
+        self.send_signal = send_signal = app.send_signal
+        self.hooks = hooks = SessionHooks()
+        self.purge_rules: list[PurgeRule] = []
+        self.client_checks: list[Callable[[StoredClient], Iterable[Finding]]] = []
+        self.used_values = UsedValueStore(database, tables)
+        self.session_store = sessions = SessionStore(database, tables)
+        self.revoker = revoker = Revoker(database, tables, sessions, hooks, app)
 
-        self.revoker = Revoker(database, tables, sessions, codes, listeners)
-        self.registry = ClientRegistry(
-            settings, database, ClientStore(database, tables), self.revoker
+        self.throttle = Throttle(
+            settings, database, ThrottleStore(database, tables), secret_keys[0]
         )
-        self.client_auth = ClientAuthenticator(settings, self.registry, throttle, announce)
+        self.passwords = PasswordAuthenticator(users, self.throttle, send_signal)
+
+        self._client_store = clients = ClientStore(database, tables)
+        self.registry = registry = ClientRegistry(settings, database, clients)
+        self.traits = ClientTraits(settings, database, tables, clients, registry)
+        self.clients = ClientManager(
+            settings, database, clients, registry, self.traits, revoker.revoke_client_tag
+        )
+        self.client_auth = ClientAuthenticator(settings, self.throttle, send_signal)
+
+        keys = KeyStore(database, tables)
         self.keyring = Keyring(
-            settings, database, keys, sealer, configured_keys, listeners.keys_changed
+            settings, database, keys, secret_keys, configured_keys, app.keys_changed
         )
-        self.signer = TokenSigner(settings, self.keyring, self.registry)
-        self.logins = Logins(
-            settings, database, sessions, users, throttle, self.signer, self.revoker, announce
-        )
-        self.rotation = Rotation(
-            database, sessions, self.registry, users, self.signer, self.revoker, announce
-        )
-        self.codes = Codes(database, codes, users, self.logins, self.revoker)
-        self.listing = SessionLister(database, sessions, self.registry)
+        self.signer = signer = TokenSigner(settings, self.keyring, self.clients, app.dump_json)
 
-    def purge(self, *, commit: bool = True) -> int:
+        self.starter = SessionStarter(
+            settings, database, sessions, users, signer, revoker, hooks, send_signal
+        )
+        self.rotator = TokenRotator(
+            database, sessions, registry, users, signer, revoker, send_signal
+        )
+        self.restamper = Restamper(database, sessions, users, revoker, hooks)
+        self.lister = SessionLister(database, sessions, registry)
+        self.legacy_tokens = LegacyTokens(database, self.used_values, users, self.starter)
+        hooks.user_revoked.append(self.legacy_tokens.revoke_user)
+
+    def purge(self) -> int:
         def drop_keys() -> int:
-            lifetimes = (client.longest_access_lifetime for client in self.registry.all())
-            return self.keyring.drop_superseded(max(lifetimes, default=0))
+            return self.keyring.drop_superseded(self._client_store.longest_access_lifetime())
 
-        deleted = purge(self.database, self.tables, commit=commit)
-        return deleted + self.database.transaction(drop_keys, commit=commit)
+        deleted = purge(self.database, self.tables, self.purge_rules)
+        return deleted + self.database.transaction(drop_keys)

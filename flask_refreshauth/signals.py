@@ -1,10 +1,11 @@
-"""Blinker signals. Each is sent by the app after the commit, and is logged as well."""
+"""Blinker signals. Each is sent after the commit, with the app as its sender, and is logged."""
 
 import logging
 
 from blinker import Namespace
 from flask import Flask
 
+from .callbacks import make_sync
 from .common.log import log_event, logger
 
 __all__ = ["logged_in", "login_failed", "refreshed", "replay_detected", "revoked"]
@@ -20,11 +21,11 @@ revoked = _signals.signal("revoked")
 _WARNINGS = {login_failed.name, replay_detected.name}
 
 
-def announce(app: Flask, event: str, /, **fields: object) -> None:
+def send_signal(app: Flask, event: str, /, **fields: object) -> None:
     log_event(logging.WARNING if event in _WARNINGS else logging.INFO, event, **fields)
-    # One by one: the token is spent by now, so no receiver may stop the answer or another receiver.
+    # The token has been used by now, so a receiver's error must not stop the response.
     for receiver in _signals[event].receivers_for(app):
         try:
-            app.ensure_sync(receiver)(app, **fields)
+            make_sync(receiver)(app, **fields)
         except Exception:
             logger.exception("A receiver of the %s signal failed.", event)

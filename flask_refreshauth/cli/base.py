@@ -18,6 +18,8 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON."
 
 
 class Commands(AppGroup):
+    """A command group that reports our errors as messages instead of tracebacks."""
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             with explained_failures:
@@ -38,7 +40,7 @@ def parse_duration(text: str | int) -> int:
 def parse_subject(text: str) -> str:
     try:
         return subject_text(text)
-    except ValueError as error:  # older versions of click would show the value, not the reason
+    except ValueError as error:  # Older versions of click would show the value, not the reason.
         raise click.BadParameter(str(error)) from None
 
 
@@ -65,7 +67,7 @@ def _cell(value: object) -> str:
     text = (
         " ".join(value) if isinstance(value, list | tuple) else "" if value is None else str(value)
     )
-    # A user agent is anyone's text; it must not reorder or recolour the operator's terminal.
+    # Values such as a user agent are untrusted, and must not be able to control the terminal.
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text) or "-"
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import click
 from flask.cli import AppGroup
 
-from ..clients.client import GRANT_TYPES, OPTION_CHECKS, Client
+from ..clients.client import Client
 from ..context import current_services
 from .base import json_option, parse_duration, print_record, print_table
 
@@ -20,7 +20,7 @@ _OPTIONS = [
         "--grant-type",
         "grant_types",
         multiple=True,
-        type=click.Choice(GRANT_TYPES),
+        metavar="GRANT",
         help="Repeatable. Default: password and refresh_token; with --introspect, none.",
     ),
     click.option("--name", help="Shown on the consent page."),
@@ -29,6 +29,11 @@ _OPTIONS = [
     click.option("--allowed-origin", "allowed_origins", multiple=True, help="Repeatable."),
     click.option("--first-party/--no-first-party", default=None, help="Skip the consent page."),
     click.option("--introspect/--no-introspect", default=None, help="May check others' tokens."),
+    click.option(
+        "--introspect-audience",
+        multiple=True,
+        help="Repeatable. Introspection shows only the tokens for these audiences.",
+    ),
     click.option("--access-lifetime", **_DURATION),
     click.option("--idle-lifetime", **_DURATION),
     click.option("--absolute-lifetime", **_DURATION),
@@ -57,7 +62,7 @@ def _client_options(command: Callable[..., None]) -> Callable[..., None]:
 def create(client_id: str, public: bool, ask_secret: bool, as_json: bool, **options: Any) -> None:
     """Register a client. A DURATION is seconds, or a number with s, m, h or d."""
     defaults: dict[str, Any] = {"grant_types": ()} if options["introspect"] else {}
-    client = current_services().registry.create(
+    client = current_services().clients.create(
         client_id, defaults | _given(options), secret=_prompt_secret(ask_secret), public=public
     )
     _show(client, as_json)
@@ -85,7 +90,6 @@ def show(client_id: str, as_json: bool) -> None:
 @click.option(
     "--reset",
     multiple=True,
-    type=click.Choice(list(OPTION_CHECKS)),
     metavar="OPTION",
     help="Go back to the default, as in --reset access_lifetime. Repeatable.",
 )
@@ -93,7 +97,7 @@ def show(client_id: str, as_json: bool) -> None:
 def update(client_id: str, reset: tuple[str, ...], as_json: bool, **options: Any) -> None:
     """Change the options given. A repeatable option replaces the whole list."""
     changes = {**dict.fromkeys(reset), **_given(options)}
-    _show(current_services().registry.update(client_id, changes), as_json)
+    _show(current_services().clients.update(client_id, changes), as_json)
 
 
 @clients.command("rotate-secret")
@@ -103,15 +107,15 @@ def update(client_id: str, reset: tuple[str, ...], as_json: bool, **options: Any
 @json_option
 def rotate_secret(client_id: str, overlap: int, ask_secret: bool, as_json: bool) -> None:
     """Give a client a new secret. For a leaked one, use --overlap 0."""
-    registry = current_services().registry
-    _show(registry.rotate_secret(client_id, overlap, _prompt_secret(ask_secret)), as_json)
+    manager = current_services().clients
+    _show(manager.rotate_secret(client_id, overlap, _prompt_secret(ask_secret)), as_json)
 
 
 @clients.command()
 @click.argument("client_id")
 def revoke(client_id: str) -> None:
     """End a client's sessions and tokens."""
-    current_services().registry.revoke(client_id)
+    current_services().clients.revoke(client_id)
     click.echo(f"Revoked the sessions and tokens of {client_id}.")
 
 
@@ -119,7 +123,7 @@ def revoke(client_id: str) -> None:
 @click.argument("client_id")
 def disable(client_id: str) -> None:
     """End a client's sessions and tokens, and refuse it from now on."""
-    current_services().registry.update(client_id, {}, disabled=True)
+    current_services().clients.update(client_id, {}, disabled=True)
     click.echo(f"Disabled {client_id}.")
 
 
@@ -127,7 +131,7 @@ def disable(client_id: str) -> None:
 @click.argument("client_id")
 def enable(client_id: str) -> None:
     """Let a disabled client log users in again."""
-    current_services().registry.update(client_id, {}, disabled=False)
+    current_services().clients.update(client_id, {}, disabled=False)
     click.echo(f"Enabled {client_id}.")
 
 
@@ -135,8 +139,8 @@ def enable(client_id: str) -> None:
 @click.argument("client_id")
 @click.confirmation_option(prompt="Delete the client and end all its sessions?")
 def delete(client_id: str) -> None:
-    """End a client's sessions and tokens, and forget it."""
-    current_services().registry.delete(client_id)
+    """End a client's sessions and tokens, and delete it."""
+    current_services().clients.delete(client_id)
     click.echo(f"Deleted {client_id}.")
 
 
@@ -145,7 +149,7 @@ def _given(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _prompt_secret(ask: bool) -> str | None:
-    # Not an argument, which would show in the process list and the shell's history.
+    # An argument would be visible in the process list and in the shell's history.
     return str(click.prompt("Secret", hide_input=True, err=True)) if ask else None
 
 

@@ -1,24 +1,32 @@
-"""Commands for the tables as a whole."""
+"""The commands that work on all the tables."""
 
 import click
 from flask.cli import with_appcontext
 
 from ..context import current_services
+from .check_database import uses_migrations
 
 
 @click.command("init-db")
 @with_appcontext
 def init_db() -> None:
-    """Create the tables that are missing. With Flask-Migrate, migrate instead."""
+    """Create the tables and columns that are missing. With Flask-Migrate, migrate instead."""
     services = current_services()
-    for table in services.tables:
-        table.create(services.database.connection(), checkfirst=True)
+    connection = services.database.connection()
+    if uses_migrations(connection):
+        click.echo(
+            "This app uses migrations, and 'flask db migrate' will not see what is created here. "
+            "Generate the migration against a database that does not have these changes yet.",
+            err=True,
+        )
+    services.database.schema.upgrade(connection)
     services.database.commit()
+    services.traits.rebuild()
     click.echo("The tables are ready.")
 
 
 @click.command()
 @with_appcontext
 def purge() -> None:
-    """Delete rows that nothing needs any more. Safe beside live traffic."""
+    """Delete the rows that are no longer needed. It is safe to run while the app is serving."""
     click.echo(f"Deleted {current_services().purge()} rows.")

@@ -1,7 +1,7 @@
-"""``flask refreshauth sessions ...``"""
+"""``flask refreshauth sessions ...`` and ``flask refreshauth unlock``."""
 
 import click
-from flask.cli import AppGroup
+from flask.cli import AppGroup, with_appcontext
 
 from ..context import current_services
 from .base import json_option, parse_subject, print_table
@@ -16,7 +16,7 @@ _subject_argument = click.argument("subject", type=parse_subject)
 @json_option
 def list_sessions(subject: str, as_json: bool) -> None:
     """List a user's sessions."""
-    records = [session.as_json() for session in current_services().listing.sessions_of(subject)]
+    records = [session.as_json() for session in current_services().lister.sessions_of(subject)]
     columns = ["id", "client_id", "created_at", "last_used_at", "address", "user_agent"]
     print_table(records, columns, as_json)
 
@@ -35,13 +35,22 @@ def revoke(session_id: str) -> None:
 @click.option("--keep", metavar="SESSION_ID", help="Leave this session alone.")
 def revoke_user(subject: str, keep: str | None) -> None:
     """End all of a user's sessions."""
-    ended = current_services().revoker.end_user(subject, keep, "revoke_user")
+    ended = current_services().restamper.revoke_user(subject, keep)
     click.echo(f"Sessions ended: {ended}.")
 
 
 @sessions.command("expire-claims")
 @_subject_argument
 def expire_claims(subject: str) -> None:
-    """Stop a user's access tokens, so that clients refresh into new claims."""
+    """Stop a user's access tokens, so that clients refresh and get new claims."""
     current_services().revoker.expire_claims(subject)
     click.echo("The user's access tokens no longer work.")
+
+
+@click.command()
+@click.argument("username")
+@with_appcontext
+def unlock(username: str) -> None:
+    """Forget an account's failed logins, from all addresses."""
+    current_services().throttle.unlock(username)
+    click.echo("The account can log in again.")

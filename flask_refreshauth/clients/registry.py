@@ -1,22 +1,22 @@
-"""Registering, changing and revoking clients."""
+"""Finding clients, whether they are stored or defined in the settings."""
 
 import json
 import secrets
-from collections.abc import Callable, Mapping
 from functools import lru_cache
-from typing import Any
 
-from ..common import clock, values
-from ..common.errors import UnavailableError
+from ..common import clock
 from ..config import Settings
-from ..sessions.revocation import Revoker
 from ..storage.clients import ClientRow, ClientStore
 from ..storage.database import Database
-from .client import CLIENT_ID, OPTION_CHECKS, Client, StoredClient, as_fields, find_conflict
+from .client import CLIENT_ID, StoredClient
+from .configured import ConfiguredClient, read_configured_clients
+from .options import ClientOptions
 from .secrets import make_secret
 
-# Tokens are still issued while a revoking transaction is open. It may stay open this long.
-_LONGEST_TRANSACTION = 3600
+# A configured client's row only holds its generation, which is what revokes its tokens. These
+# options make the row useless to a process whose settings do not have that client.
+_PLACEHOLDER_OPTIONS = json.dumps({"configured": True, "grant_types": []})
+_NOT_STORED = ""
 
 
 class UnknownClientError(ValueError):
@@ -25,178 +25,94 @@ class UnknownClientError(ValueError):
 
 
 class ClientRegistry:
-    def __init__(
-        self, settings: Settings, database: Database, store: ClientStore, revoker: Revoker
-    ) -> None:
+    """Looks clients up. REFRESHAUTH_CLIENTS takes precedence over a stored client's options."""
+
+    def __init__(self, settings: Settings, database: Database, store: ClientStore) -> None:
+        self.options = ClientOptions(settings.policy)
+        self.configured: dict[str, ConfiguredClient] = {}
+        self.from_row = lru_cache(maxsize=1024)(self._parse)
         self._settings = settings
         self._database = database
         self._store = store
-        self._revoker = revoker
-        self.from_row = lru_cache(maxsize=1024)(self._parse)
-        self._enabled: tuple[float, list[StoredClient]] | None = None
+
+    def read_settings(self) -> None:
+        """Call this after the features have added their grant types."""
+        self.configured = read_configured_clients(self._settings, self.options)
 
     def find(self, client_id: str) -> StoredClient | None:
+        """Return the client, even if it is disabled. This never writes."""
         if not CLIENT_ID.fullmatch(client_id):
             return None
         row = self._database.read(lambda: self._store.get(client_id))
-        return None if row is None else self.from_row(row)
+        if row is None and client_id in self.configured:
+            row = _unstored_row(client_id)
+        return None if row is None or not self.is_defined(row) else self.from_row(row)
 
     def get(self, client_id: str) -> StoredClient:
         if client := self.find(client_id):
             return client
         raise UnknownClientError(client_id)
 
+    def find_active(self, client_id: str) -> StoredClient | None:
+        """Return the client if it may be given tokens. A configured client gets its row here."""
+        client = self.find(client_id)
+        if client is not None and client.generation == _NOT_STORED:
+            client = self.from_row(self._database.transaction(lambda: self.lock(client_id)))
+        return None if client is None or client.disabled else client
+
     def all(self) -> list[StoredClient]:
-        return [self.from_row(row) for row in self._database.read(self._store.all)]
+        rows = {client_id: _unstored_row(client_id) for client_id in self.configured}
+        rows.update((row.id, row) for row in self._database.read(self._store.all))
+        return [self.from_row(row) for _, row in sorted(rows.items()) if self.is_defined(row)]
 
-    def enabled(self) -> list[StoredClient]:
-        """Up to one sync interval old, as anonymous requests can ask for it."""
-        now, cached = clock.now(), self._enabled
-        if cached is None or not 0 <= now - cached[0] < self._settings.sync_interval:
-            cached = self._enabled = now, [each for each in self.all() if not each.disabled]
-        return cached[1]
-
-    def create(
-        self,
-        client_id: str,
-        options: Mapping[str, Any],
-        *,
-        secret: str | None = None,
-        public: bool = False,
-        commit: bool = True,
-    ) -> Client:
-        if not CLIENT_ID.fullmatch(client_id):
-            raise ValueError("A client id has 1 to 255 letters, digits or any of . _ ~ : / @ -")
-        if public and secret is not None:
-            raise ValueError("A public client has no secret.")
-        generated, secret_hash = (
-            (None, None) if public else make_secret(secret, self._settings.bcrypt_rounds)
-        )
-        blank = ClientRow(
-            id=client_id,
-            options="{}",
-            disabled=False,
-            secret_hash=secret_hash,
-            previous_secret_hash=None,
-            previous_secret_expires_at=None,
-            generation=_new_generation(),
-            longest_access_lifetime=0,
-            created_at=clock.now(),
-        )
-        row = self._with_options(blank, options)
-        if not self._database.transaction(lambda: self._store.add(row), commit=commit):
-            raise ValueError(f"The client {client_id!a} exists already.")
-        self._enabled = None
-        return self.from_row(row).describe(generated)
-
-    def update(
-        self,
-        client_id: str,
-        options: Mapping[str, Any],
-        *,
-        disabled: bool | None = None,
-        commit: bool = True,
-    ) -> Client:
-        """An option set to None goes back to its default."""
-        if not isinstance(disabled, bool | None):
-            raise ValueError("disabled must be True or False.")
-
-        def change(row: ClientRow) -> ClientRow:
-            if options:
-                row = self._with_options(row, options)
-            if disabled and not row.disabled:
-                row = self._revoked(row, "client_disabled")
-            return row if disabled is None else row._replace(disabled=disabled)
-
-        return self._change(client_id, change, commit).describe()
-
-    def rotate_secret(self, client_id: str, overlap: float, chosen: str | None = None) -> Client:
-        generated, secret_hash = make_secret(chosen, self._settings.bcrypt_rounds)
-
-        def change(row: ClientRow) -> ClientRow:
-            if row.secret_hash is None:
-                raise ValueError("A public client has no secret.")
-            return row._replace(
-                secret_hash=secret_hash,
-                previous_secret_hash=row.secret_hash if overlap else None,
-                previous_secret_expires_at=clock.now() + overlap if overlap else None,
-            )
-
-        return self._change(client_id, change).describe(generated)
-
-    def revoke(self, client_id: str, *, commit: bool = True) -> None:
-        self._change(client_id, lambda row: self._revoked(row, "revoke_client"), commit)
-
-    def delete(self, client_id: str) -> None:
-        def work() -> None:
-            self._revoked(self._lock(client_id), "client_deleted")
-            self._store.delete(client_id)
-
-        self._database.transaction(work)
-        self._enabled = None
-
-    def record_access_lifetime(self, client: StoredClient, *, commit: bool) -> None:
-        """Revoking a client must outlast its tokens, and the app-wide lifetime may have grown."""
-        lifetime = client.policy.access_lifetime
-
-        def change(row: ClientRow) -> ClientRow:
-            if row.generation != client.generation:
-                raise UnavailableError("The client is being changed. Try again.")
-            return row._replace(longest_access_lifetime=max(lifetime, row.longest_access_lifetime))
-
-        if lifetime > client.longest_access_lifetime:
-            self._change(client.client_id, change, commit)
-
-    def _change(
-        self, client_id: str, change: Callable[[ClientRow], ClientRow], commit: bool = True
-    ) -> StoredClient:
-        def work() -> ClientRow:
-            row = change(self._lock(client_id))
-            self._store.save(row)
-            return row
-
-        try:
-            row = self._database.transaction(work, commit=commit)
-        except ValueError:
-            if commit:
-                self._database.commit()  # nothing of ours was written; let go of the row lock
-            raise
-        self._enabled = None
-        return self.from_row(row)
-
-    def _lock(self, client_id: str) -> ClientRow:
-        if CLIENT_ID.fullmatch(client_id) and (row := self._store.lock(client_id)):
-            return row
+    def lock(self, client_id: str) -> ClientRow:
+        if client_id in self.configured:
+            row = new_row(client_id, make_secret(None, 0)[1])
+            return self._store.lock_or_add(row._replace(options=_PLACEHOLDER_OPTIONS))
+        if CLIENT_ID.fullmatch(client_id) and (stored := self._store.lock(client_id)):
+            return stored
         raise UnknownClientError(client_id)
 
-    def _revoked(self, row: ClientRow, reason: str) -> ClientRow:
-        until = clock.now() + row.longest_access_lifetime + _LONGEST_TRANSACTION
-        self._revoker.revoke_client_tag(row.generation, until, row.id, reason)
-        return row._replace(generation=_new_generation())
-
-    def _with_options(self, row: ClientRow, changes: Mapping[str, Any]) -> ClientRow:
-        kept = {name: v for name, v in json.loads(row.options).items() if name not in changes}
-        options = {**kept, **values.check_all(changes, OPTION_CHECKS)}
-        row = row._replace(options=json.dumps(options, sort_keys=True))
-        client = self._parse(row)
-        if conflict := find_conflict(client):
-            raise ValueError(conflict)
-        longest = max(row.longest_access_lifetime, client.policy.access_lifetime)
-        return row._replace(longest_access_lifetime=longest)
+    def is_defined(self, row: ClientRow) -> bool:
+        """Return False for the row of a client that has been removed from the settings."""
+        return row.options != _PLACEHOLDER_OPTIONS or row.id in self.configured
 
     def _parse(self, row: ClientRow) -> StoredClient:
+        if configured := self.configured.get(row.id):
+            options = configured.options
+            row = row._replace(secret_hash=configured.secret_hash, previous_secret_hash=None)
+        else:
+            options = json.loads(row.options)
         return StoredClient(
             client_id=row.id,
             public=row.secret_hash is None,
-            disabled=row.disabled,
+            disabled=row.disabled or not self.is_defined(row),
             secret_hash=row.secret_hash,
             previous_secret_hash=row.previous_secret_hash,
             previous_secret_expires_at=row.previous_secret_expires_at,
             generation=row.generation,
             longest_access_lifetime=row.longest_access_lifetime,
-            **as_fields(json.loads(row.options), self._settings.policy),
+            **self.options.as_fields(options),
         )
 
 
-def _new_generation() -> str:
+def new_row(client_id: str, secret_hash: str | None) -> ClientRow:
+    return ClientRow(
+        id=client_id,
+        options="{}",
+        disabled=False,
+        secret_hash=secret_hash,
+        previous_secret_hash=None,
+        previous_secret_expires_at=None,
+        generation=new_generation(),
+        longest_access_lifetime=0,
+        created_at=clock.now(),
+    )
+
+
+def new_generation() -> str:
     return secrets.token_hex(8)
+
+
+def _unstored_row(client_id: str) -> ClientRow:
+    return new_row(client_id, None)._replace(generation=_NOT_STORED, created_at=0)

@@ -1,5 +1,6 @@
-"""Making client secrets. What is stored tells which kind a secret is."""
+"""Generating and hashing client secrets. The stored hash shows which kind a secret is."""
 
+import re
 import secrets
 
 from ..common.hashing import hash_chosen, sha256_hex
@@ -15,18 +16,33 @@ def hash_generated(secret: str) -> str:
 
 
 def is_chosen(secret_hash: str) -> bool:
+    """Return whether a person chose the secret, so that it needs bcrypt and limits on guessing."""
     return not secret_hash.startswith(_GENERATED)
 
 
 def make_secret(chosen: str | None, rounds: int) -> tuple[str | None, str]:
-    """Returns the secret if we generated it, and the hash to store."""
+    """Return the secret, if it was generated here, and the hash to store."""
     if chosen is None:
         generated = _PREFIX + secrets.token_hex(32)
         return generated, hash_generated(generated)
-    is_text = isinstance(chosen, str) and is_plain(chosen) and chosen == chosen.strip()
-    if not is_text or not 0 < len(chosen) <= MAX_PASSWORD_LENGTH:
+    check_chosen(chosen)
+    return None, hash_chosen(chosen, rounds)
+
+
+def hash_supplied(secret: str, rounds: int) -> str:
+    """Hash a secret from the settings, which may be one that we generated earlier."""
+    is_generated = re.fullmatch(rf"{_PREFIX}[0-9a-f]{{64}}", secret)
+    return hash_generated(secret) if is_generated else hash_chosen(secret, rounds)
+
+
+def check_chosen(secret: object) -> None:
+    if not (
+        isinstance(secret, str)
+        and is_plain(secret)
+        and secret == secret.strip()
+        and 0 < len(secret) <= MAX_PASSWORD_LENGTH
+    ):
         raise ValueError(
             f"A client secret has 1 to {MAX_PASSWORD_LENGTH} characters, with no control "
             "characters and no space at either end."
         )
-    return None, hash_chosen(chosen, rounds)

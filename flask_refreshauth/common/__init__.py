@@ -1,1 +1,4 @@
-"""Values and formats that the issuing and the verifying side share. No Flask, no database."""
+"""Values and formats that the issuing and the verifying side share.
+
+Nothing here imports Flask or SQLAlchemy.
+"""

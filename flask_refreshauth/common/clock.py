@@ -4,5 +4,5 @@ import time
 
 
 def now() -> float:
-    """Seconds since the Unix epoch."""
+    """Return the seconds since the Unix epoch."""
     return time.time()

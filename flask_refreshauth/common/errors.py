@@ -1,19 +1,32 @@
-"""What can go wrong: the set-up, the request, or a service we depend on."""
+"""Exceptions for invalid configuration, refused requests and unavailable services."""
 
 import re
 from collections.abc import Mapping
 from typing import Any
 
-# RFC 6749 5.2 keeps descriptions to these characters, which also makes them safe in a header.
+# RFC 6749 5.2 limits descriptions to these characters, which also makes them safe in a header.
 _NOT_IN_DESCRIPTION = re.compile(r"[^\x20\x21\x23-\x5b\x5d-\x7e]")
 
 
 class ConfigurationError(RuntimeError):
-    """The app is set up wrongly. The message names the fault and the mend."""
+    """Raised for invalid configuration. The message says how to fix it."""
 
 
 class OAuthError(Exception):
-    """A refusal, with the error code and the status that the client should get."""
+    """Raised when a request is refused. If a view does not catch it, it becomes the response.
+
+    Each argument is also available as an attribute.
+
+    :param error: The OAuth error code, such as ``"invalid_token"``.
+    :param description: An explanation for the client's developer. Characters that RFC 6749 does
+        not allow are replaced with ``?``.
+    :param status: The HTTP status of the response.
+    :param headers: Headers to add to the response.
+    :param reason: A more specific cause than ``error``, such as ``"expired"`` or ``"revoked"``.
+        It is meant for the app's code and is not sent to the client.
+    :param extra: Additional fields for the JSON body. They cannot replace ``error`` or
+        ``error_description``.
+    """
 
     def __init__(
         self,
@@ -35,18 +48,20 @@ class OAuthError(Exception):
 
     @property
     def body(self) -> dict[str, Any]:
+        """The JSON body in the format of RFC 6749 5.2."""
         return {**self.extra, "error": self.error, "error_description": self.description}
 
 
 class UnavailableError(OAuthError):
-    """We cannot tell right now. Clients keep their tokens on this answer and try again."""
+    """Raised when the database or the issuer is down. Clients keep their tokens and retry."""
 
     def __init__(self, description: str) -> None:
-        super().__init__("temporarily_unavailable", description, 503, {"Retry-After": "1"})
+        headers = {"Retry-After": "1"}
+        super().__init__("temporarily_unavailable", description, 503, headers, reason="unavailable")
 
 
-def invalid_request(description: str, status: int = 400) -> OAuthError:
-    return OAuthError("invalid_request", description, status)
+def invalid_request(description: str, status: int = 400, reason: str | None = None) -> OAuthError:
+    return OAuthError("invalid_request", description, status, reason=reason)
 
 
 def invalid_grant(description: str, reason: str | None = None) -> OAuthError:
@@ -54,13 +69,12 @@ def invalid_grant(description: str, reason: str | None = None) -> OAuthError:
 
 
 def invalid_client(description: str) -> OAuthError:
-    challenge = {"WWW-Authenticate": 'Basic realm="oauth", charset="UTF-8"'}
-    return OAuthError("invalid_client", description, 401, challenge)
+    return OAuthError("invalid_client", description, 401)
 
 
-def invalid_token(description: str) -> OAuthError:
-    return OAuthError("invalid_token", description, 401)
+def invalid_token(description: str, reason: str = "malformed") -> OAuthError:
+    return OAuthError("invalid_token", description, 401, reason=reason)
 
 
 def invalid_proof(description: str) -> OAuthError:
-    return OAuthError("invalid_dpop_proof", description)
+    return OAuthError("invalid_dpop_proof", description, reason="invalid_proof")

@@ -1,14 +1,17 @@
-"""How the rules tell the rest of the process what happened."""
+"""How the rules, which do not import Flask, reach the rest of the process."""
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 
-class Announce(Protocol):
+class SendSignal(Protocol):
     def __call__(self, event: str, /, **fields: object) -> None: ...
 
 
-class Listeners(NamedTuple):
-    announce: Announce
+class AppBindings(NamedTuple):
+    """Functions that are bound to one Flask app and its verifier."""
+
+    send_signal: SendSignal
     tags_revoked: Callable[[Mapping[str, float]], None]
     keys_changed: Callable[[], None]
+    dump_json: Callable[[Any], str]

@@ -8,7 +8,7 @@ Jwk = dict[str, Any]
 ACCESS_TOKEN_TYPE = "at+jwt"  # RFC 9068 2.1
 SIGNING_ALGORITHMS = ("ES256", "RS256")
 METADATA_PATH = "/.well-known/oauth-authorization-server"
-# Holds the tags under which a token can be revoked, beside its "jti" and "sid".
+# This claim holds the tags under which a token can be revoked, in addition to its "jti" and "sid".
 TAGS_CLAIM = "rev"
 
 
@@ -19,11 +19,14 @@ class Changes(NamedTuple):
 
 
 class Feed(Protocol):
-    """Each method raises UnavailableError when the issuer's state is out of reach."""
+    """The source of a verifier's keys and revocations.
+
+    Each method raises UnavailableError if the issuer's state cannot be reached.
+    """
 
     def changes_since(self, cursor: int) -> Changes: ...
 
     def public_keys(self) -> Sequence[Jwk]: ...
 
     def spend_proof(self, proof_id: str, expires_at: float) -> bool:
-        """True the first time that any process presents this DPoP proof."""
+        """Return True the first time that any process presents this DPoP proof."""

@@ -15,7 +15,7 @@ DEFAULT_ROUNDS = 12
 _COST = r"(?P<cost>0?[4-9]|[12][0-9]|3[01])"
 _SALT = r"(?P<salt>[./A-Za-z0-9]{21}[.Oeu])"
 _DIGEST = r"(?P<digest>[./A-Za-z0-9]{31})"
-# Passlib's bcrypt-sha256, version 2. Its HMAC step lifts bcrypt's limit of 72 bytes.
+# Passlib's bcrypt-sha256, version 2. Its HMAC step removes bcrypt's limit of 72 bytes.
 _PREHASHED = re.compile(rf"\$bcrypt-sha256\$v=2,t=2b,r={_COST}\${_SALT}\${_DIGEST}")
 _PLAIN = re.compile(rf"\$2[aby]\${_COST}\${_SALT}{_DIGEST}")
 _BCRYPT_INPUT_BYTES = 72
@@ -33,14 +33,24 @@ def hash_chosen(secret: str, rounds: int) -> str:
     return f"$bcrypt-sha256$v=2,t=2b,r={rounds}${salt}${digest}"
 
 
+def is_bcrypt(hashed: str) -> bool:
+    return bool(_PREHASHED.fullmatch(hashed) or _PLAIN.fullmatch(hashed))
+
+
+def is_current(hashed: str, rounds: int) -> bool:
+    """Return whether ``hash_chosen`` would use this hash's format and cost."""
+    stored = _PREHASHED.fullmatch(hashed)
+    return stored is not None and int(stored["cost"]) == rounds
+
+
 def verify_chosen(secret: str, hashed: str | None, rounds: int) -> bool:
-    """With no usable hash, spend what a hash of ``rounds`` would cost, and answer False."""
+    """If there is no usable hash, take as long as one of ``rounds`` would, and return False."""
     if len(secret) > MAX_PASSWORD_LENGTH:
         return False
     if stored := _PREHASHED.fullmatch(hashed or ""):
         key = _prehash(secret, stored["salt"])
     elif stored := _PLAIN.fullmatch(hashed or ""):
-        # Whatever made this hash saw the text as typed, and only its first 72 bytes.
+        # Plain bcrypt hashes the first 72 bytes of the text, without normalizing it.
         key = _encode(secret)[:_BCRYPT_INPUT_BYTES]
     else:
         hash_chosen(secret, rounds)

@@ -1,4 +1,4 @@
-"""How long a client's tokens live, and how they rotate and travel."""
+"""How long a client's tokens live, how they rotate, and how they are delivered."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from . import values
 from .limits import MAX_REUSE_GRACE
 
 _DAY = 86400
-# Tabs share one cookie, and a page that unloads mid-request loses its answer.
+# Tabs share one cookie, and a page that is closed during a request never sees the response.
 _COOKIE_GRACE = 10
 
 POLICY_CHECKS: dict[str, values.Check] = {
@@ -24,7 +24,7 @@ POLICY_CHECKS: dict[str, values.Check] = {
 
 @dataclass(frozen=True)
 class Policy:
-    """Durations are seconds."""
+    """A client's token settings, with the app's defaults applied. Durations are in seconds."""
 
     access_lifetime: float = 600
     idle_lifetime: float = 14 * _DAY

@@ -11,7 +11,7 @@ _SCOPE_TOKEN = re.compile(r"[\x21\x23-\x5b\x5d-\x7e]+")  # RFC 6749 3.3
 
 
 def parse_scopes(scopes: Scopes) -> tuple[str, ...]:
-    """The distinct scopes, in the order given."""
+    """Return the distinct scopes, in the order given."""
     if not isinstance(scopes, Iterable):
         raise ValueError("scopes must be a list or a space-separated string")
     names = scopes.split() if isinstance(scopes, str) else list(scopes)

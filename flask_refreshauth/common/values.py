@@ -1,4 +1,4 @@
-"""Checks for values that people configure. Each raises ValueError saying what it wants."""
+"""Checks for values that people configure. Each raises ValueError to say what it expects."""
 
 import ipaddress
 import re
@@ -51,7 +51,7 @@ def one_of(*choices: str) -> Callable[[object], str]:
 
 
 def several(check_one: Callable[[object], T]) -> Callable[[object], tuple[T, ...]]:
-    """A list of values, or one value alone."""
+    """Return a check that accepts a list of values, or a single value."""
 
     def check(value: object) -> tuple[T, ...]:
         is_list = isinstance(value, Iterable) and not isinstance(value, str | bytes)
@@ -74,7 +74,7 @@ def text(value: object) -> str:
 
 
 def url(value: object) -> SplitResult:
-    """An absolute URL with no wildcard, user name or fragment."""
+    """Accept an absolute URL with no wildcard, user name or fragment."""
     if _URL_CHARACTERS.fullmatch(written := text(value)):
         try:
             parts = urlsplit(written)
@@ -104,8 +104,8 @@ def check_all(
     for name, value in values.items():
         if name not in checks:
             similar = get_close_matches(name, checks, n=1)
-            mend = f"did you mean {label(similar[0])}?" if similar else "remove it."
-            raise ValueError(f"{label(name)} is not known; {mend}")
+            advice = f"did you mean {label(similar[0])}?" if similar else "remove it."
+            raise ValueError(f"{label(name)} is not known; {advice}")
         if value is not None:
             try:
                 checked[name] = checks[name](value)

@@ -1,5 +1,5 @@
-"""Authlib's grants and endpoints, a module each, filled in with the session rules.
+"""Subclasses of Authlib's grants and endpoints, which apply the session rules.
 
-Each grant writes its own ``create_token_response``. Authlib's makes, saves and revokes in separate
-steps, which cannot be one atomic write, and it logs the tokens at DEBUG level.
+Each grant overrides ``create_token_response``. Authlib's version creates, saves and revokes tokens
+in separate steps, which cannot be one atomic write, and it logs the tokens at DEBUG level.
 """

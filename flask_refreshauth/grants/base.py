@@ -1,7 +1,7 @@
-"""Our requests and clients in the shape that Authlib expects."""
+"""Our requests and clients, in the form that Authlib expects."""
 
 from collections.abc import Mapping
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 from authlib.oauth2.rfc6749 import BaseGrant, ClientMixin, OAuth2Request
 from authlib.oauth2.rfc6749.requests import BasicOAuth2Payload
@@ -9,15 +9,20 @@ from authlib.oauth2.rfc6749.requests import BasicOAuth2Payload
 from ..clients.client import StoredClient
 from ..services import Services
 from ..sessions.caller import Caller
-from ..sessions.rotation import Found
+from ..sessions.rotation import SessionMatch
 from ..verifying.verifier import Verifier
 
 Result = tuple[int, Any, list[tuple[str, str]]]
+
+_UNKNOWN_CALLER = Caller()
 
 
 class AuthlibClient(ClientMixin):
     def __init__(self, stored: StoredClient) -> None:
         self.stored = stored
+
+    def get_client_id(self) -> str:
+        return self.stored.client_id
 
     def check_grant_type(self, grant_type: str) -> bool:
         return grant_type in self.stored.grant_types
@@ -39,17 +44,17 @@ class Request(OAuth2Request):
     def __init__(
         self,
         parameters: Mapping[str, str],
-        caller: Caller,
+        caller: Caller = _UNKNOWN_CALLER,
         client: StoredClient | None = None,
-        found: Found | None = None,
+        match: SessionMatch | None = None,
     ) -> None:
-        # The HTTP layer has checked the transport. Authlib's own check can be turned off only
-        # for the whole process, so it is shown a URL that passes.
+        # The route has already required HTTPS. Authlib's own check can be turned off only for
+        # the whole process, so it is given a URL that passes.
         super().__init__("POST", "https://localhost/")
         self.payload = BasicOAuth2Payload(parameters)
         self.caller = caller
         self.client = client and AuthlibClient(client)
-        self.found = found  # by the refresh_token parameter
+        self.match = match  # the session of the refresh_token parameter
 
     @property
     def form(self) -> Mapping[str, str]:
@@ -63,8 +68,20 @@ class HasServices(Protocol):
 
 
 class Grant(BaseGrant):
+    """The base class of our grants. Register a subclass with ``Server.add_grant``."""
+
+    PARAMETERS: ClassVar[tuple[str, ...]] = ()  # of the token request; all others are ignored
+    CALLBACKS: ClassVar[tuple[str, ...]] = ()  # that the app must have registered
+    SHORT_NAME: ClassVar[str | None] = None  # accepted in a client's grant_types
+
     request: Request
     server: HasServices
+    state: Any
+
+    @classmethod
+    def bound_to(cls, state: object) -> type["Grant"]:
+        """Return a subclass whose ``state`` is a feature's state for one app."""
+        return type(cls.__name__, (cls,), {"state": state})
 
     @property
     def services(self) -> Services:

@@ -1,21 +1,24 @@
-"""RFC 6749 4.3. RFC 9700 forbids it; it is here for first-party apps that still depend on it."""
+"""The password grant (RFC 6749 4.3). RFC 9700 forbids it, but first-party apps still use it."""
 
 from authlib.oauth2.rfc6749 import ResourceOwnerPasswordCredentialsGrant
 
 from ..common import clock
 from ..common.errors import invalid_grant
-from ..sessions.granting import grant_scopes
 from ..sessions.login import Login
+from ..sessions.scopes import grant_scopes
 from ..users.identity import Identity
 from .base import Grant, Result
 
 
 class PasswordGrant(Grant, ResourceOwnerPasswordCredentialsGrant):
+    PARAMETERS = ("username", "password", "scope")
+    CALLBACKS = ("user_authenticator",)
+
     def authenticate_user(self, username: str, password: str) -> Identity:
-        identity = self.services.logins.check_password(
+        identity = self.services.passwords.authenticate(
             username, password, self.stored_client.client_id, self.request.caller.address
         )
-        if identity is None:  # RFC 6749 5.2; Authlib would answer invalid_request
+        if identity is None:  # Authlib would answer invalid_request, against RFC 6749 5.2.
             raise invalid_grant("The username or password is wrong.")
         return identity
 
@@ -30,6 +33,6 @@ class PasswordGrant(Grant, ResourceOwnerPasswordCredentialsGrant):
             request.caller,
             "password",
             clock.now(),
-            prove_again=lambda: self.services.users.authenticate(username, password),
+            check_password_again=lambda: self.services.users.authenticate(username, password),
         )
-        return 200, self.services.logins.start(login), []
+        return 200, self.services.starter.start(login), []

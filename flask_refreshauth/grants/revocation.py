@@ -1,20 +1,27 @@
-"""RFC 7009. Either token of a session ends the whole session."""
+"""Token revocation (RFC 7009). Any token of a session ends the whole session."""
 
 from authlib.oauth2 import rfc7009
 
 from ..verifying.verifier import VerifiedToken
 from .base import Request
-from .lookup import Found, FoundRefreshToken, TokenLookup
+from .lookup import FoundRefreshToken, FoundToken, TokenLookup
 
 
 class RevocationEndpoint(TokenLookup, rfc7009.RevocationEndpoint):
+    def query_token(self, token_string: str, token_type_hint: str | None) -> FoundToken | None:
+        found = super().query_token(token_string, token_type_hint)
+        legacy_tokens = self.server.services.legacy_tokens
+        if found is None and legacy_tokens.handles(token_string):
+            legacy_tokens.revoke(token_string)  # It has no session yet, and belongs to no client.
+        return found
+
     def read_access_token(self, text: str) -> VerifiedToken:
         return self.server.verifier.recognize(text) or super().read_access_token(text)
 
-    def revoke_token(self, token: Found, request: Request) -> None:
+    def revoke_token(self, token: FoundToken, request: Request | None) -> None:
         revoker = self.server.services.revoker
         if isinstance(token, FoundRefreshToken):
-            revoker.end_session(token.session.id, "logout")
+            revoker.end_session(token.match.session.id, "logout")
         elif (access := token.token).session_id is not None:
             revoker.end_session(access.session_id, "logout")
         else:

@@ -1,65 +1,75 @@
 """Authlib's authorization server, with our grants and endpoints."""
 
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 from authlib.oauth2 import AuthorizationServer, OAuth2Error
 
-from ..clients.client import GRANT_TYPES
+from ..clients.options import GrantType
 from ..common.errors import OAuthError
 from ..services import Services
 from ..verifying.verifier import Verifier
-from .authorization_code import AuthorizationCodeGrant
-from .base import AuthlibClient, Request
+from .base import AuthlibClient, Grant, Request
 from .client_credentials import ClientCredentialsGrant
 from .introspection import IntrospectionEndpoint
 from .password import PasswordGrant
 from .refresh_token import RefreshTokenGrant
 from .revocation import RevocationEndpoint
 
-_GRANTS = (RefreshTokenGrant, PasswordGrant, AuthorizationCodeGrant, ClientCredentialsGrant)
-
-# For the errors that Authlib raises without a description.
-_DESCRIPTIONS = {
-    "unsupported_grant_type": f"The grant_type must be one of {', '.join(GRANT_TYPES)}.",
-    "invalid_grant": "The token was issued to another client.",
-}
-
 
 class Server(AuthorizationServer):
-    """Its ``create_*_response`` methods return the body, or raise OAuthError."""
+    """Runs the protocol for one app.
+
+    Its ``create_*_response`` methods return the response body, or raise OAuthError.
+    """
 
     def __init__(self, services: Services, verifier: Verifier) -> None:
         super().__init__()  # type: ignore[no-untyped-call]
         self.services = services
         self.verifier = verifier
-        for grant in _GRANTS:
-            self.register_grant(grant)
+        self.grant_parameters: dict[str, frozenset[str]] = {}
+        # Each of these adds to the server's metadata (RFC 8414), in place.
+        self.metadata_hooks: list[Callable[[dict[str, Any]], None]] = []
+        for grant in (RefreshTokenGrant, PasswordGrant, ClientCredentialsGrant):
+            self.add_grant(grant)
         self.register_endpoint(RevocationEndpoint)
         self.register_endpoint(IntrospectionEndpoint)
+
+    def add_grant(self, grant: type[Grant]) -> None:
+        """Accept a grant at the token route, and let clients be registered for it."""
+        name = str(grant.GRANT_TYPE)
+        self.register_grant(grant)
+        self.grant_parameters[name] = frozenset(grant.PARAMETERS)
+        grant_type = GrantType(name, grant.CALLBACKS, grant.SHORT_NAME)
+        self.services.registry.options.grant_types[name] = grant_type
 
     def create_oauth2_request(self, request: Request) -> Request:
         return request
 
     def query_client(self, client_id: str) -> AuthlibClient | None:
-        client = self.services.registry.find(client_id)
-        return None if client is None or client.disabled else AuthlibClient(client)
+        client = self.services.registry.find_active(client_id)
+        return None if client is None else AuthlibClient(client)
 
     def authenticate_client(
         self, request: Request, methods: object, endpoint: str = "token"
     ) -> Any:
-        """Done already: the client's policy decides how the rest of a request is read."""
+        """The route has already done this, since the client decides how a request is read."""
         return request.client
 
     def send_signal(self, name: str, *args: object, **kwargs: object) -> None:
-        """The session rules send our signals, after the commit."""
+        """Authlib's signals are not used. The session rules send ours after the commit."""
 
     def handle_response(self, status: int, body: object, headers: object) -> object:
         return body
 
     def handle_error_response(self, request: Request, error: OAuth2Error) -> NoReturn:
+        if error.error == "unsupported_grant_type":
+            supported = ", ".join(sorted(self.grant_parameters))
+            raise OAuthError(error.error, f"The grant_type must be one of {supported}.") from None
         raise from_authlib(error) from None
 
 
 def from_authlib(error: OAuth2Error) -> OAuthError:
     code = str(error.error)
-    return OAuthError(code, error.description or _DESCRIPTIONS.get(code, code), error.status_code)
+    default = "The token was issued to another client." if code == "invalid_grant" else code
+    return OAuthError(code, error.description or default, error.status_code)

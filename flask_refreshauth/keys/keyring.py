@@ -1,4 +1,4 @@
-"""Which key signs, and how keys come and go."""
+"""Choosing the key that signs, and rotating and retiring keys."""
 
 import json
 from collections.abc import Callable, Sequence
@@ -11,7 +11,8 @@ from ..common.limits import EXPIRY_MARGIN
 from ..config import Settings
 from ..storage.database import Database
 from ..storage.keys import KeyRow, KeyStore
-from .signing_key import Sealer, SigningKey
+from .encryption import Encryptor
+from .signing_key import SigningKey
 
 
 class KeyInfo(NamedTuple):
@@ -22,12 +23,14 @@ class KeyInfo(NamedTuple):
 
 
 class Keyring:
+    """The signing keys: those from REFRESHAUTH_SIGNING_KEYS, or else generated and stored ones."""
+
     def __init__(
         self,
         settings: Settings,
         database: Database,
         store: KeyStore,
-        sealer: Sealer,
+        secret_keys: Sequence[bytes],
         configured: Sequence[SigningKey],
         keys_changed: Callable[[], None],
     ) -> None:
@@ -35,26 +38,31 @@ class Keyring:
         self._settings = settings
         self._database = database
         self._store = store
-        self._sealer = sealer
-        self._open = lru_cache(maxsize=8)(sealer.open)
+        self._encryptor = Encryptor(secret_keys, "signing keys")
+        self._decrypt = lru_cache(maxsize=8)(self._decrypt_key)
         self._keys_changed = keys_changed
-        self._rows: tuple[float, list[KeyRow]] | None = None
+        self._cache: tuple[float, list[KeyRow]] | None = None
+        self._seen_ids: frozenset[str] = frozenset()
 
-    def signing_key(self, *, commit: bool = True) -> SigningKey:
-        """Makes the first key if there is none."""
+    def signing_key(self, confirmed_id: str | None = None) -> SigningKey:
+        """Return the key that signs now, generating the first one if necessary.
+
+        Another process may have retired a cached key. The cache is therefore used only if the
+        caller has just seen in the database that the key ``confirmed_id`` still exists.
+        """
         if self._configured:
             return self._configured[0]
-        now, cached = clock.now(), self._rows
-        if cached is None or not 0 <= now - cached[0] < self._settings.sync_interval:
-            cached = now, self._store.all()
-            # Otherwise the rows may include a key that the caller has yet to roll back.
-            if commit and self._database.commits_are_final():
-                self._rows = cached
-        row = self._signer(cached[1]) or self._database.transaction(self._ensure, commit=commit)
-        key, took_fallback = self._unseal(row)
-        if took_fallback:  # so that the fallback can be dropped
-            self._database.transaction(lambda: self._reseal(key), commit=commit)
+        row = self._cached_signer()
+        if row is None or row.id != confirmed_id:
+            row = self._signer(self._load()) or self._database.transaction(self._ensure)
+        key, used_fallback = self._private_key(row)
+        if used_fallback:
+            self._database.transaction(lambda: self._encrypt_again(key))
         return key
+
+    def cached_key_id(self) -> str | None:
+        row = self._cached_signer()
+        return None if row is None else row.id
 
     def describe(self) -> list[KeyInfo]:
         if self._configured:
@@ -73,16 +81,16 @@ class Keyring:
         return [KeyInfo(row.id, row.algorithm, state(row), row.signs_from) for row in rows]
 
     def check(self) -> None:
-        """Raise if the signing key cannot be decrypted."""
+        """Raise ConfigurationError if the signing key cannot be decrypted."""
         if not self._configured and (row := self._signer(self._database.read(self._store.all))):
-            self._unseal(row)
+            self._private_key(row)
 
     def rotate(self) -> KeyRow:
         def work() -> KeyRow:
             rows = self._lock()
             signer = self._signer(rows)
-            # A key signs only once every verifier has had a sync in which to learn of it.
-            can_wait = signer is not None and self._open(signer.sealed_private_key) is not None
+            # A new key waits for one sync interval, so that every verifier can learn of it first.
+            can_wait = signer is not None and self._decrypt(signer.sealed_private_key) is not None
             return self._add(rows, self._settings.sync_interval if can_wait else 0)
 
         return self._database.transaction(work)
@@ -95,7 +103,7 @@ class Keyring:
                 raise ValueError(f"There is no key {key_id!a}. See 'flask refreshauth keys list'.")
             signer = self._signer(rows)
             self._store.delete(key_id)
-            if signer is not None and signer.id == key_id:  # an older key must not take over
+            if signer is not None and signer.id == key_id:  # An older key must not take over.
                 self._add(others, 0)
             self._database.after_commit(self._changed)
 
@@ -103,31 +111,55 @@ class Keyring:
 
     def drop_superseded(self, longest_access_lifetime: float) -> int:
         """Delete the keys whose last token has expired. The caller commits."""
-        quiet = longest_access_lifetime + self._settings.sync_interval + EXPIRY_MARGIN
-        settled = [row for row in self._store.all() if row.signs_from < clock.now() - quiet]
-        newest = {row.algorithm: row for row in reversed(settled)}
-        superseded = [row for row in settled if row is not newest[row.algorithm]]
+        unused_for = longest_access_lifetime + self._settings.sync_interval + EXPIRY_MARGIN
+        old = [row for row in self._store.all() if row.signs_from < clock.now() - unused_for]
+        newest = {row.algorithm: row for row in reversed(old)}
+        superseded = [row for row in old if row is not newest[row.algorithm]]
         for row in superseded:
             self._store.delete(row.id)
         return len(superseded)
 
+    def _cached_signer(self) -> KeyRow | None:
+        cache = self._cache
+        if cache is None or not 0 <= clock.now() - cache[0] < self._settings.sync_interval:
+            return None
+        return self._signer(cache[1])
+
+    def _load(self) -> list[KeyRow]:
+        now, rows = clock.now(), self._store.all()
+        # Otherwise the rows may include a key that the app is about to roll back.
+        if self._database.commits_are_final():
+            self._cache = now, rows
+        # This process must be able to verify the token that it is about to sign.
+        if (ids := frozenset(row.id for row in rows)) != self._seen_ids:
+            self._seen_ids = ids
+            self._keys_changed()
+        return rows
+
     def _signer(self, newest_first: Sequence[KeyRow]) -> KeyRow | None:
         now = clock.now()
         rows = [row for row in newest_first if row.algorithm == self._settings.algorithm]
-        # With none due, the key was made by a host whose clock is ahead.
+        # If no key is due yet, the oldest one was made by a host whose clock is ahead of ours.
         return next((row for row in rows if row.signs_from <= now), rows[-1] if rows else None)
 
-    def _unseal(self, row: KeyRow) -> tuple[SigningKey, bool]:
-        if opened := self._open(row.sealed_private_key):
-            return opened
+    def _private_key(self, row: KeyRow) -> tuple[SigningKey, bool]:
+        if decrypted := self._decrypt(row.sealed_private_key):
+            return decrypted
         raise ConfigurationError(
             "The signing key was encrypted under another SECRET_KEY. Add the old one to "
-            "SECRET_KEY_FALLBACKS, or run 'flask refreshauth keys rotate'; neither logs anyone out."
+            "SECRET_KEY_FALLBACKS, or run 'flask refreshauth keys rotate'. Neither logs anyone out."
         )
+
+    def _decrypt_key(self, encrypted: str) -> tuple[SigningKey, bool] | None:
+        pem = self._encryptor.decrypt(encrypted)
+        return None if pem is None else (SigningKey.from_pem(pem.data), pem.used_fallback)
+
+    def _encrypt(self, key: SigningKey) -> str:
+        return self._encryptor.encrypt(key.material.as_pem(private=True))
 
     def _ensure(self) -> KeyRow:
         rows = self._lock()
-        self._rows = None
+        self._cache = None
         return self._signer(rows) or self._add(rows, 0)
 
     def _lock(self) -> list[KeyRow]:
@@ -141,16 +173,16 @@ class Keyring:
         while any(row.signs_from == signs_from for row in rows):
             signs_from += 0.001
         row = KeyRow(
-            key.id, key.algorithm, json.dumps(key.public_jwk()), self._sealer.seal(key), signs_from
+            key.id, key.algorithm, json.dumps(key.public_jwk()), self._encrypt(key), signs_from
         )
         self._store.add(row)
         self._database.after_commit(self._changed)
         return row
 
-    def _reseal(self, key: SigningKey) -> None:
-        self._store.reseal(key.id, self._sealer.seal(key))
-        self._rows = None
+    def _encrypt_again(self, key: SigningKey) -> None:
+        self._store.replace_private_key(key.id, self._encrypt(key))
+        self._cache = None
 
     def _changed(self) -> None:
-        self._rows = None
+        self._cache = None
         self._keys_changed()

@@ -1,14 +1,11 @@
-"""Key material: making it, reading it from PEM, and encrypting it for storage."""
+"""Generating signing keys, and reading them from PEM."""
 
-import base64
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from cryptography.exceptions import UnsupportedAlgorithm
-from cryptography.fernet import Fernet, InvalidToken
-from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import ec, rsa
-from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 from joserfc.jwk import ECKey, RSAKey
 
 from ..common.errors import ConfigurationError
@@ -20,13 +17,15 @@ _RSA_BITS = 2048
 
 @dataclass(frozen=True)
 class SigningKey:
+    """An ES256 or RS256 key. It may be public only, in which case it can verify but not sign."""
+
     id: str
     algorithm: str
     material: ECKey | RSAKey = field(repr=False)
 
     @classmethod
     def of(cls, material: ECKey | RSAKey) -> "SigningKey":
-        # Hex, since an id that starts with "-" is a nuisance on a command line.
+        # The id is hex, because one that starts with "-" is awkward on a command line.
         key_id = sha256_hex(material.thumbprint())[:16]
         return cls(key_id, "ES256" if isinstance(material, ECKey) else "RS256", material)
 
@@ -64,30 +63,6 @@ def read_configured_keys(pems: Sequence[str]) -> list[SigningKey]:
         ) from None
     if keys and not keys[0].material.is_private:
         raise ConfigurationError(
-            "REFRESHAUTH_SIGNING_KEYS: the first signs, so it must be private."
+            "REFRESHAUTH_SIGNING_KEYS: the first key signs, so it must be a private key."
         )
     return keys
-
-
-class Sealer:
-    """Encrypts under SECRET_KEY, and decrypts under its fallbacks too."""
-
-    def __init__(self, secret_keys: Sequence[bytes]) -> None:
-        self._ciphers = [_cipher(secret_key) for secret_key in secret_keys]
-
-    def seal(self, key: SigningKey) -> str:
-        return self._ciphers[0].encrypt(key.material.as_pem(private=True)).decode()
-
-    def open(self, sealed: str) -> tuple[SigningKey, bool] | None:
-        """The key, and whether it took a fallback. None if no secret key fits."""
-        for index, cipher in enumerate(self._ciphers):
-            try:
-                return SigningKey.from_pem(cipher.decrypt(sealed)), index > 0
-            except InvalidToken:
-                continue
-        return None
-
-
-def _cipher(secret_key: bytes) -> Fernet:
-    derivation = HKDF(hashes.SHA256(), 32, salt=None, info=b"flask-refreshauth signing keys")
-    return Fernet(base64.urlsafe_b64encode(derivation.derive(secret_key)))

@@ -1,1 +1,1 @@
-"""The rules for clients, sessions, keys and revocation. They know neither Flask nor Authlib."""
+"""The rules for starting, refreshing and ending sessions. Nothing here imports Flask or Authlib."""

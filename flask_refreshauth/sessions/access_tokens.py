@@ -1,27 +1,27 @@
-"""Signing access tokens (RFC 9068), and the response that carries them."""
+"""Signing access tokens (RFC 9068), and building the response that carries them."""
 
 import json
 import secrets
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 from joserfc import jws
 
 from ..clients.client import StoredClient
-from ..clients.registry import ClientRegistry
+from ..clients.management import ClientManager
 from ..common import clock
-from ..common.errors import ConfigurationError
+from ..common.errors import ConfigurationError, invalid_grant
 from ..common.feed import ACCESS_TOKEN_TYPE, SIGNING_ALGORITHMS, TAGS_CLAIM
 from ..common.limits import MAX_TOKEN_LENGTH
 from ..config import Settings
 from ..keys.keyring import Keyring
-from ..storage.sessions import SessionRow
+from ..storage.sessions import Details, SessionRow
 from ..users.identity import Identity
-from .granting import access_expiry
+from .lifetimes import access_expiry, session_policy
 from .revocation import claims_tag
 
-TokenResponse = dict[str, Any]
-
+_CLIENT_SUBJECT_PREFIX = "client:"
 _RESERVED_CLAIMS = frozenset(
     ("iss", "sub", "aud", "exp", "nbf", "iat", "jti", "client_id", "scope", "sid", "auth_time")
 ) | {"cnf", TAGS_CLAIM}
@@ -30,60 +30,94 @@ _REGISTRY = jws.JWSRegistry(algorithms=SIGNING_ALGORITHMS)
 _to_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
 
 
+class TokenResponse(dict[str, Any]):
+    """The body of a token response (RFC 6749 5.1)."""
+
+    # The longest that the refresh token can last unused. A cookie needs it for its Max-Age.
+    refresh_lifetime: float = 0
+
+
+class SessionGrant(NamedTuple):
+    """What one access token of a session is made from."""
+
+    client: StoredClient
+    session: SessionRow
+    details: Details
+    identity: Identity
+    scopes: Sequence[str]
+    key_thumbprint: str | None
+    issued_at: float
+
+
+@dataclass(frozen=True)
 class TokenSigner:
-    def __init__(self, settings: Settings, keyring: Keyring, registry: ClientRegistry) -> None:
-        self._settings = settings
-        self._keyring = keyring
-        self._registry = registry
+    """Builds the claims of an access token and signs them."""
+
+    settings: Settings
+    keyring: Keyring
+    clients: ClientManager
+    dump_app_json: Callable[[Any], str]
 
     def for_session(
-        self,
-        client: StoredClient,
-        session: SessionRow,
-        identity: Identity,
-        scopes: Sequence[str],
-        key_thumbprint: str | None,
-        *,
-        issued_at: float,
-        commit: bool = True,
+        self, grant: SessionGrant, confirmed_key_id: str | None = None
     ) -> TokenResponse:
-        """The token expires at ``session.access_expires_at``."""
-        claims = {
-            name: value for name, value in identity.claims.items() if name not in _RESERVED_CLAIMS
-        }
+        """Sign a token that expires at ``grant.session.access_expires_at``."""
+        client, session, details = grant.client, grant.session, grant.details
+        if session.subject.startswith(_CLIENT_SUBJECT_PREFIX):
+            self._refuse_subject_of_client(session.subject)
+        given = {**details.get("claims", {}), **grant.identity.claims}
+        claims = {name: value for name, value in given.items() if name not in _RESERVED_CLAIMS}
         claims.update(sub=session.subject, sid=session.id, exp=int(session.access_expires_at))
-        claims["iat"] = int(issued_at)  # the reading of the clock that the expiry came from
+        claims["iat"] = int(grant.issued_at)
         claims[TAGS_CLAIM] = [client.generation, claims_tag(session)]
         if session.authenticated_at is not None:
             claims["auth_time"] = int(session.authenticated_at)
-        return self._mint(client, claims, scopes, key_thumbprint, commit)
+        response = self._sign(client, claims, grant.scopes, grant.key_thumbprint, confirmed_key_id)
+        policy = session_policy(client, details)
+        response.refresh_lifetime = min(policy.idle_lifetime, policy.absolute_lifetime)
+        return response
 
     def for_client(
         self, client: StoredClient, scopes: Sequence[str], key_thumbprint: str | None
     ) -> TokenResponse:
         now = clock.now()
         claims = {
-            # RFC 9068 5: a client must not be able to pass for a user of the same name.
-            "sub": f"client:{client.client_id}",
+            # RFC 9068 5: a client must not be mistaken for a user who has the same name.
+            "sub": _CLIENT_SUBJECT_PREFIX + client.client_id,
             "iat": int(now),
-            "exp": access_expiry(client, now, now),
+            "exp": access_expiry(client.policy, now, now),
             TAGS_CLAIM: [client.generation],
         }
-        return self._mint(client, claims, scopes, key_thumbprint, commit=True)
+        return self._sign(client, claims, scopes, key_thumbprint, None)
 
-    def _mint(
+    def as_json(self, claims: Mapping[str, Any]) -> str:
+        """Serialize claims. Values such as UUIDs and dates are converted as the app does it."""
+        try:
+            try:
+                return _to_json(claims)
+            except TypeError:
+                return _to_json(json.loads(self.dump_app_json(claims)))
+        except (TypeError, ValueError) as error:
+            raise ConfigurationError(f"The claims cannot be written as JSON: {error}.") from None
+
+    def _refuse_subject_of_client(self, subject: str) -> None:
+        client = self.clients.registry.find(subject.removeprefix(_CLIENT_SUBJECT_PREFIX))
+        if client is not None and "client_credentials" in client.grant_types:
+            raise invalid_grant("This user's subject is reserved for the tokens of a client.")
+
+    def _sign(
         self,
         client: StoredClient,
         claims: dict[str, Any],
         scopes: Sequence[str],
         key_thumbprint: str | None,
-        commit: bool,
+        confirmed_key_id: str | None,
     ) -> TokenResponse:
-        key = self._keyring.signing_key(commit=commit)
-        self._registry.record_access_lifetime(client, commit=commit)
-        audience = client.audience or (self._settings.audience,)
+        key = self.keyring.signing_key(confirmed_key_id)
+        self.clients.record_access_lifetime(client)
+        audience = client.audience or (self.settings.audience,)
         claims.update(
-            iss=self._settings.issuer,
+            iss=self.settings.issuer,
             aud=audience[0] if len(audience) == 1 else audience,
             jti=secrets.token_hex(12),
             client_id=client.client_id,
@@ -91,20 +125,18 @@ class TokenSigner:
         )
         if key_thumbprint is not None:
             claims["cnf"] = {"jkt": key_thumbprint}
-        try:
-            payload = _to_json(claims)
-        except (TypeError, ValueError) as error:
-            raise ConfigurationError(f"Identity.claims must be plain JSON: {error}.") from None
         header = {"alg": key.algorithm, "typ": ACCESS_TOKEN_TYPE, "kid": key.id}
-        token = jws.serialize_compact(header, payload, key.material, registry=_REGISTRY)
+        token = jws.serialize_compact(
+            header, self.as_json(claims), key.material, registry=_REGISTRY
+        )
         if len(token) > MAX_TOKEN_LENGTH:
             raise ConfigurationError(
                 f"The access token would be over {MAX_TOKEN_LENGTH} characters. "
                 "Put less in Identity.claims."
             )
-        return {
-            "access_token": token,
-            "token_type": "Bearer" if key_thumbprint is None else "DPoP",
-            "expires_in": max(0, claims["exp"] - claims["iat"]),
-            "scope": claims["scope"],
-        }
+        return TokenResponse(
+            access_token=token,
+            token_type="Bearer" if key_thumbprint is None else "DPoP",
+            expires_in=max(0, claims["exp"] - claims["iat"]),
+            scope=claims["scope"],
+        )

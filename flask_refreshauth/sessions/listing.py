@@ -1,4 +1,4 @@
-"""A user's devices."""
+"""Listing a user's sessions."""
 
 from dataclasses import asdict, dataclass
 from datetime import datetime, timezone
@@ -9,11 +9,13 @@ from ..common import clock
 from ..storage.database import Database
 from ..storage.sessions import SessionStore
 from ..users.identity import subject_hash
-from .granting import is_live
+from .lifetimes import is_live
 
 
 @dataclass(frozen=True)
 class Session:
+    """One login of a user, from ``list_sessions``. ``last_used_at`` is its last refresh."""
+
     id: str
     client_id: str
     created_at: datetime
@@ -35,7 +37,7 @@ class SessionLister:
     registry: ClientRegistry
 
     def sessions_of(self, subject: str) -> list[Session]:
-        """Those that can refresh or still have an access token, most recently used first."""
+        """Return those that can refresh or still have an access token, the last used first."""
         now = clock.now()
         rows = self.database.read(lambda: self.store.of_subject(subject_hash(subject)))
         clients = {name: self.registry.find(name) for name in {row.client_id for row in rows}}

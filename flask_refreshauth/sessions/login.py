@@ -1,28 +1,30 @@
-"""Starting a session."""
+"""Starting a session. Every way to log in ends in ``SessionStarter.start``."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 from ..clients.client import StoredClient
 from ..common import clock
 from ..common.errors import invalid_grant
-from ..common.events import Announce
+from ..common.events import SendSignal
 from ..config import Settings
 from ..storage.database import Database
-from ..storage.sessions import SessionRow, SessionStore
-from ..users.identity import Identity, UserCallbacks, stamp_hash, subject_hash
-from ..users.throttle import Throttle, ThrottledError
-from .access_tokens import TokenResponse, TokenSigner
+from ..storage.sessions import DETAILS_OFFSET, Details, SessionRow, SessionStore
+from ..users.callbacks import UserCallbacks
+from ..users.identity import Identity, stamp_hash, subject_hash
+from .access_tokens import SessionGrant, TokenResponse, TokenSigner
 from .caller import Caller
-from .granting import access_expiry, session_deadline, still_allowed
+from .hooks import SessionHooks
+from .lifetimes import access_expiry, session_deadline, session_policy
 from .refresh_token import RefreshToken
 from .revocation import Revoker
+from .scopes import still_allowed
 
 
 @dataclass(frozen=True)
 class Login:
-    """A user who has proved who they are, and what they are granted."""
+    """A user who has been authenticated, and what they are granting to a client."""
 
     client: StoredClient
     identity: Identity
@@ -30,112 +32,98 @@ class Login:
     caller: Caller
     method: str
     authenticated_at: float | None
-    made_up: bool = False  # by a test, so there is no user to look up
-    prove_again: Callable[[], Identity | None] | None = None  # repeats the password check
+    details: Details = field(default_factory=dict)  # They are stored with the session.
+    from_test_fixture: bool = False  # The user may not exist, so it is never loaded again.
+    check_password_again: Callable[[], Identity | None] | None = None
 
 
 @dataclass(frozen=True)
-class Logins:
+class SessionStarter:
+    """The one place where sessions are created, so no way to log in can skip a feature's hook."""
+
     settings: Settings
     database: Database
     store: SessionStore
     users: UserCallbacks
-    throttle: Throttle
     signer: TokenSigner
     revoker: Revoker
-    announce: Announce
+    hooks: SessionHooks
+    send_signal: SendSignal
 
-    def check_password(
-        self, username: str, password: str, client_id: str | None, address: str | None
-    ) -> Identity | None:
-        self.users.require("user_authenticator")
-        limits = self.throttle.login_limits(username, address)
-        # The keyed hash groups a user's failures; the name itself may be a mistyped password.
-        failed = partial(
-            self.announce,
-            "login_failed",
-            client_id=client_id,
-            address=address,
-            account=limits.account.counter_id[:16],
-        )
-        try:
-            identity = self.throttle.attempt(
-                limits, lambda: self.users.authenticate(username, password)
-            )
-        except ThrottledError:
-            self.database.rollback()
-            failed(reason="throttled")
-            raise
-        if identity is None:
-            failed(reason="bad_credentials")
-        return identity
+    def start(self, login: Login, *, claim: Callable[[str], None] | None = None) -> TokenResponse:
+        """Store a new session and return its tokens.
 
-    def start(
-        self, login: Login, *, claim: Callable[[str], None] | None = None, commit: bool = True
-    ) -> TokenResponse:
-        """``claim`` gets the session id inside the transaction, and may raise to call it off."""
+        ``claim`` uses up a one-time grant. It is called with the session id inside the transaction
+        that stores the session, and it raises if the grant is no longer available.
+        """
+        for hook in self.hooks.before_login:
+            login = hook(login)
+        if login.details:
+            self.store.require_details_column()
         token = RefreshToken.generate()
         session = _new_session(login, token)
 
-        def sign(identity: Identity) -> TokenResponse:
-            scopes = still_allowed(login.scopes, login.client, identity)
-            return self.signer.for_session(
-                login.client,
-                session,
-                identity,
-                scopes,
-                session.key_thumbprint,
-                issued_at=session.created_at,
-                commit=commit,
-            )
-
         def store() -> int:
-            revocation = self.store.queue_login(session.subject_hash)
+            revocation_counter = self.store.lock_for_login(session.subject_hash)
             if claim is not None:
                 claim(session.id)
-            # In this order, since two logins that lock a gap and then insert into it deadlock.
-            self.store.add(session)
-            self._make_room(session)
-            return revocation
+            # The insert comes first. Two logins that lock a gap and then insert would deadlock.
+            self.store.add(session, login.details)
+            self._enforce_session_limit(session)
+            return revocation_counter
 
-        response = sign(login.identity)
-        revocation = self.database.transaction(store, commit=commit)
-        if revocation and not login.made_up:
-            # A password change or demotion may have committed since the identity was read, and
-            # found no session to act on. From here on any such change finds this one.
-            reload = partial(self._reload, login, session, revocation)
-            identity = self.database.transaction(reload, commit=commit)
-            if identity is None:
-                self.revoker.end_session(session.id, "user_changed", commit=commit)
-                raise invalid_grant("The account changed during the login. Log in again.")
-            response = sign(identity)
-        if commit:
-            self._announce(session, login.method)
-        else:
-            self.database.after_commit(partial(self._announce, session, login.method))
+        response = self._sign(login, session, login.identity)
+        revocation_counter = self.database.transaction(store)
+        if revocation_counter and not login.from_test_fixture:
+            # A password change or a demotion may have committed after the identity was loaded,
+            # when there was no session to act on. Any later change will find this session.
+            response = self._sign_for_current_identity(login, session, revocation_counter)
+        self.database.once_committed(partial(self._report, session, login.method))
         if session.secret_hash is not None:
             response["refresh_token"] = token.serialize()
         return response
 
-    def _reload(self, login: Login, session: SessionRow, revocation: int) -> Identity | None:
-        if self.store.visible_revocation(session.subject_hash) < revocation:
-            return None  # the caller's snapshot is too old to show the user as they are now
+    def _sign(self, login: Login, session: SessionRow, identity: Identity) -> TokenResponse:
+        client, scopes = login.client, still_allowed(login.scopes, login.client, identity)
+        thumbprint, now = session.key_thumbprint, session.created_at
+        grant = SessionGrant(client, session, login.details, identity, scopes, thumbprint, now)
+        return self.signer.for_session(grant)
+
+    def _sign_for_current_identity(
+        self, login: Login, session: SessionRow, revocation_counter: int
+    ) -> TokenResponse:
+        identity = (
+            self._load_again(login, session) if self._sees(session, revocation_counter) else None
+        )
+        if identity is None:
+            self.revoker.end_session(session.id, "user_changed")
+            raise invalid_grant("The account changed during the login. Log in again.")
+        self.database.transaction(lambda: None)  # This commits whatever the callbacks wrote.
+        return self._sign(login, session, identity)
+
+    def _sees(self, session: SessionRow, revocation_counter: int) -> bool:
+        """Return False if the app's snapshot is too old to show the user as they are now."""
+        read = partial(self.store.visible_revocation_counter, session.subject_hash)
+        return self.database.read(read) >= revocation_counter or self.database.renew_snapshot()
+
+    def _load_again(self, login: Login, session: SessionRow) -> Identity | None:
         self.database.forget_loaded_objects()
-        # With no stamp to load, only the password itself shows whether it has changed.
+        # If there is no stamp to load, only the password itself shows whether it has changed.
         has_loader = self.users.identity_loader is not None
-        if login.prove_again is not None and (session.stamp_hash is None or not has_loader):
-            proven, first = login.prove_again(), login.identity
-            if proven is None or (proven.subject, proven.stamp) != (first.subject, first.stamp):
+        check_password = login.check_password_again
+        if check_password is not None and (session.stamp_hash is None or not has_loader):
+            current, first = check_password(), login.identity
+            if current is None or (current.subject, current.stamp) != (first.subject, first.stamp):
                 return None
             if not has_loader:
-                return proven
+                return current
         return self.users.load_unchanged(session.subject, session.id, session.stamp_hash)
 
-    def _make_room(self, new: SessionRow) -> None:
-        if (cap := self.settings.max_sessions) is None:
+    def _enforce_session_limit(self, new: SessionRow) -> None:
+        if (limit := self.settings.max_sessions) is None:
             return
         others = [row for row in self.store.lock_all_of(new.subject_hash) if row.id != new.id]
-        if len(others) >= cap:
+        if len(others) >= limit:
             generations = self.store.generations_of({row.client_id for row in others})
 
             def worth_keeping(row: SessionRow) -> tuple[bool, float]:
@@ -143,10 +131,10 @@ class Logins:
                 return is_live, row.refreshed_at
 
             others.sort(key=worth_keeping)
-            self.revoker.end_locked(others[: len(others) + 1 - cap], "session_limit")
+            self.revoker.end_locked(others[: len(others) + 1 - limit], "session_limit")
 
-    def _announce(self, session: SessionRow, method: str) -> None:
-        self.announce(
+    def _report(self, session: SessionRow, method: str) -> None:
+        self.send_signal(
             "logged_in",
             subject=session.subject,
             client_id=session.client_id,
@@ -158,8 +146,9 @@ class Logins:
 
 def _new_session(login: Login, token: RefreshToken) -> SessionRow:
     client, caller, now = login.client, login.caller, clock.now()
+    policy = session_policy(client, login.details)
     refreshes = "refresh_token" in client.grant_types
-    access_expires_at = access_expiry(client, now, now)
+    access_expires_at = access_expiry(policy, now, now)
     return SessionRow(
         id=token.session_id,
         subject=login.identity.subject,
@@ -167,15 +156,15 @@ def _new_session(login: Login, token: RefreshToken) -> SessionRow:
         client_id=client.client_id,
         client_generation=client.generation,
         scope=" ".join(login.scopes),
-        stamp_hash=stamp_hash(login.identity, token.session_id),
+        stamp_hash=stamp_hash(login.identity.stamp, token.session_id),
         key_thumbprint=caller.key_thumbprint,
         authenticated_at=login.authenticated_at,
         secret_hash=token.secret_hash if refreshes else None,
         salt=None,
-        claims_version=0,
+        claims_version=DETAILS_OFFSET if login.details else 0,
         created_at=now,
         refreshed_at=now,
-        expires_at=session_deadline(client, now, now) if refreshes else access_expires_at,
+        expires_at=session_deadline(policy, now, now) if refreshes else access_expires_at,
         access_expires_at=access_expires_at,
         address=caller.address,
         user_agent=caller.user_agent,

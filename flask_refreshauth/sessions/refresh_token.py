@@ -1,4 +1,4 @@
-"""The refresh token: prefix, family secret, one-time secret and checksum, in hex."""
+"""The format of a refresh token: a prefix, a family secret, a one-time secret and a checksum."""
 
 import hashlib
 import hmac
@@ -16,6 +16,8 @@ _FORMAT = re.compile(rf"{PREFIX}([0-9a-f]{{32}})([0-9a-f]{{64}})[0-9a-f]{{8}}")
 
 @dataclass(frozen=True, repr=False)
 class RefreshToken:
+    """All the refresh tokens of one session have the same family, and each has its own secret."""
+
     family: bytes
     secret: bytes
 
@@ -37,7 +39,7 @@ class RefreshToken:
 
     @property
     def session_id(self) -> str:
-        """The family's hash is the row's key, so the id gives nothing away and needs no index."""
+        """The id is a hash of the family, so it is not secret and needs no extra index."""
         return hashlib.sha256(self.family).hexdigest()[:32]
 
     @property
@@ -48,7 +50,7 @@ class RefreshToken:
         return hmac.compare_digest(self.secret_hash, stored_hash or "")
 
     def successor(self, salt: str) -> "RefreshToken":
-        """Whoever holds this token and the salt can work out the next one; either alone cannot."""
+        """Derive the next token. That takes both this token and the salt in the database."""
         return RefreshToken(self.family, hmac.digest(self.secret, bytes.fromhex(salt), "sha256"))
 
 

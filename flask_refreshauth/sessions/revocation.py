@@ -1,115 +1,124 @@
-"""Ending sessions, and stopping the access tokens that are already out.
+"""Ending sessions, and stopping the access tokens that have already been issued.
 
-A token carries a few tags, and a revocation names one. No clocks are compared, so a token issued
-in the same instant as a revocation still falls on the right side of it.
+A token carries a few tags, and a revocation names one tag. No clocks are compared, so a token that
+is issued at the same moment as a revocation is still treated correctly.
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 
 from ..common import clock
-from ..common.events import Listeners
+from ..common.events import AppBindings
 from ..common.limits import EXPIRY_MARGIN
 from ..common.text import is_plain
-from ..storage.codes import CodeStore
 from ..storage.database import Database
 from ..storage.revocations import append_revocations
 from ..storage.sessions import SessionRow, SessionStore
 from ..storage.tables import Tables
 from ..users.identity import subject_hash
+from .hooks import SessionHooks
 
 
 def claims_tag(session: SessionRow) -> str:
+    """Return the tag that ``expire_claims`` revokes."""
     return f"{session.id}.{session.claims_version}"
 
 
+@dataclass(frozen=True)
 class Revoker:
-    def __init__(
-        self,
-        database: Database,
-        tables: Tables,
-        sessions: SessionStore,
-        codes: CodeStore,
-        listeners: Listeners,
-    ) -> None:
-        self._database = database
-        self._tables = tables
-        self._sessions = sessions
-        self._codes = codes
-        self._listeners = listeners
+    """Deletes sessions, publishes their tags to the verifiers, and sends ``revoked``."""
 
-    def end_session(self, session_id: str, reason: str, *, commit: bool = True) -> bool:
-        def work() -> int:
-            rows = self._sessions.lock(session_id) if is_plain(session_id) else []
-            return self.end_locked([row for row in rows if row.id == session_id], reason)
+    database: Database
+    tables: Tables
+    sessions: SessionStore
+    hooks: SessionHooks
+    app: AppBindings
 
-        return self._database.transaction(work, commit=commit) > 0
+    def end_session(self, session_id: str, reason: str) -> bool:
+        return self.database.transaction(lambda: self._end_one(session_id, reason))
 
     def end_replayed(
         self, session_id: str, subject: str, client_id: str, address: str | None
     ) -> None:
-        if self.end_session(session_id, "replay"):
-            self._listeners.announce(
-                "replay_detected",
-                subject=subject,
-                client_id=client_id,
-                session_id=session_id,
-                address=address,
-            )
-
-    def end_user(self, subject: str, keep: str | None, reason: str, *, commit: bool = True) -> int:
-        def work() -> int:
-            rows = self._lock_user(subject)
-            self._codes.delete_unused(subject_hash(subject))
-            return self.end_locked([row for row in rows if row.id != keep], reason)
-
-        return self._database.transaction(work, commit=commit)
-
-    def expire_claims(self, subject: str, *, commit: bool = True) -> None:
         def work() -> None:
-            rows = self._lock_user(subject)
-            self._sessions.bump_claims_version([row.id for row in rows])
-            self._publish({claims_tag(row): row.access_expires_at for row in rows})
-            self._announce("expire_claims", subject=subject)
+            if self._end_one(session_id, "replay"):
+                self._send_after_commit(
+                    "replay_detected",
+                    subject=subject,
+                    client_id=client_id,
+                    session_id=session_id,
+                    address=address,
+                )
 
-        self._database.transaction(work, commit=commit)
+        # The caller is about to raise, after which the app is likely to roll back.
+        self.database.independent_transaction(work)
+
+    def end_user(self, subject: str, keep: str | None, reason: str) -> int:
+        return self.database.transaction(
+            lambda: self.end_user_in_transaction(subject, keep, reason)
+        )
+
+    def end_user_in_transaction(self, subject: str, keep: str | None, reason: str) -> int:
+        """End the user's sessions and cancel their pending grants. The caller commits."""
+        rows = self.lock_user(subject)
+        for hook in self.hooks.user_revoked:
+            hook(subject, reason)
+        return self.end_locked([row for row in rows if row.id != keep], reason)
+
+    def expire_claims(self, subject: str) -> None:
+        def work() -> None:
+            rows = self.lock_user(subject)
+            self.sessions.bump_claims_version([row.id for row in rows])
+            self.publish({claims_tag(row): row.access_expires_at for row in rows})
+            self._report("expire_claims", subject=subject)
+
+        self.database.transaction(work)
 
     def revoke_client_token(self, token_id: str, expires_at: float, client_id: str) -> None:
-        self._database.transaction(
+        self.database.transaction(
             lambda: self.revoke_client_tag(token_id, expires_at, client_id, "logout")
         )
 
     def end_locked(self, rows: Sequence[SessionRow], reason: str) -> int:
-        """The caller holds the rows' locks, so no refresh can add a token that we miss."""
-        self._sessions.delete([row.id for row in rows])
-        self._publish({row.id: row.access_expires_at for row in rows})
+        """The caller has locked the rows, so no refresh can issue a token that this would miss."""
+        self.sessions.delete([row.id for row in rows])
+        self.publish({row.id: row.access_expires_at for row in rows})
         for row in rows:
-            self._announce(reason, row.subject, row.client_id, row.id)
+            self._report(reason, row.subject, row.client_id, row.id)
         return len(rows)
 
     def revoke_client_tag(self, tag: str, expires_at: float, client_id: str, reason: str) -> None:
         """The caller commits."""
-        self._publish({tag: expires_at})
-        self._announce(reason, client_id=client_id)
+        self.publish({tag: expires_at})
+        self._report(reason, client_id=client_id)
 
-    def _lock_user(self, subject: str) -> list[SessionRow]:
-        self._sessions.hold_logins(subject_hash(subject))
-        return self._sessions.lock_all_of(subject_hash(subject))
+    def lock_user(self, subject: str) -> list[SessionRow]:
+        """Make the user's logins wait for this transaction, and lock the user's sessions."""
+        self.sessions.block_logins(subject_hash(subject))
+        return self.sessions.lock_all_of(subject_hash(subject))
 
-    def _publish(self, tags: Mapping[str, float]) -> None:
+    def publish(self, tags: Mapping[str, float]) -> None:
+        """Revoke each tag until its last token expires. The caller commits."""
         past = clock.now() - EXPIRY_MARGIN
         if live := {tag: expires_at for tag, expires_at in tags.items() if expires_at > past}:
-            append_revocations(self._database.connection(), self._tables, live)
-            self._database.after_commit(partial(self._listeners.tags_revoked, live))
+            append_revocations(self.database.connection(), self.tables, live)
+            self.database.after_commit(partial(self.app.tags_revoked, live))
 
-    def _announce(
+    def _end_one(self, session_id: str, reason: str) -> bool:
+        rows = self.sessions.lock(session_id) if is_plain(session_id) else []
+        return self.end_locked([row for row in rows if row.id == session_id], reason) > 0
+
+    def _report(
         self,
         reason: str,
         subject: str | None = None,
         client_id: str | None = None,
         session_id: str | None = None,
     ) -> None:
-        fields = {"subject": subject, "client_id": client_id, "session_id": session_id}
-        self._database.after_commit(
-            partial(self._listeners.announce, "revoked", reason=reason, **fields)
+        self._send_after_commit(
+            "revoked", reason=reason, subject=subject, client_id=client_id, session_id=session_id
         )
+
+    def _send_after_commit(self, event: str, **fields: object) -> None:
+        self.database.after_commit(partial(self.app.send_signal, event, **fields))

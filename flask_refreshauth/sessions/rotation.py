@@ -1,145 +1,188 @@
-"""Refreshing: client binding, one-time use, the grace window and replay detection."""
+"""Refreshing a session: client binding, one-time use, the grace window and replay detection."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 from ..clients.client import StoredClient
 from ..clients.registry import ClientRegistry
 from ..common import clock
-from ..common.errors import UnavailableError, invalid_grant, invalid_proof
-from ..common.events import Announce
+from ..common.errors import UnavailableError, invalid_grant
+from ..common.events import SendSignal
 from ..storage.database import Database
-from ..storage.sessions import SessionRow, SessionStore
-from ..users.identity import UserCallbacks
-from .access_tokens import TokenResponse, TokenSigner
-from .caller import Caller
-from .granting import access_expiry, is_live, session_deadline, still_allowed
+from ..storage.sessions import Details, SessionRow, SessionStore
+from ..users.callbacks import UserCallbacks
+from .access_tokens import SessionGrant, TokenResponse, TokenSigner
+from .caller import Caller, check_key_binding
+from .lifetimes import access_expiry, is_live, session_deadline, session_policy
 from .refresh_token import RefreshToken, new_salt
 from .revocation import Revoker
+from .scopes import still_allowed
 
-# Each lost race means that another request changed the session, so a few tries are plenty.
+# A race is lost only when another request has changed the session, so a few attempts are enough.
 _ATTEMPTS = 5
-# One answer for all of these, so that a stranger learns nothing about a token.
-_NOT_VALID = "The refresh token is unknown, expired, revoked, or another client's."
+# These cases get the same description, so that it reveals nothing about someone else's token.
+NOT_VALID = "The refresh token is unknown, expired, revoked, or another client's."
+_CHANGING = "The session is being changed by another request. Try again."
 
 
-class Found(NamedTuple):
-    """Any token of a session that still exists; it may be an old one."""
+class SessionMatch(NamedTuple):
+    """The session that a refresh token belongs to. The token may be an old one."""
 
     token: RefreshToken
     session: SessionRow
-    owner: StoredClient
+    details: Details
+    client: StoredClient
+    confirmed_key_id: str | None  # a signing key that the same query found to exist
 
 
 class RefreshAttempt(NamedTuple):
-    """A token that may be used."""
+    """A refresh whose token has been accepted."""
 
-    token: RefreshToken
-    session: SessionRow
-    client: StoredClient
+    match: SessionMatch
     caller: Caller
-    issued_successor: RefreshToken | None  # set if this repeats a refresh, within the grace window
+    issued_successor: RefreshToken | None  # set if this repeats a refresh within the grace window
 
 
 @dataclass(frozen=True)
-class Rotation:
+class TokenRotator:
+    """Exchanges a refresh token for new tokens: ``find``, then ``accept``, then ``renew``."""
+
     database: Database
     store: SessionStore
     registry: ClientRegistry
     users: UserCallbacks
     signer: TokenSigner
     revoker: Revoker
-    announce: Announce
+    send_signal: SendSignal
 
-    def find(self, text: str) -> Found | None:
+    def find(self, text: str) -> SessionMatch | None:
         token = RefreshToken.parse(text)
         if token is None:
             return None
-        rows = self.database.read(lambda: self.store.get_with_client(token.session_id))
-        return None if rows is None else Found(token, rows[0], self.registry.from_row(rows[1]))
-
-    def present(self, found: Found | None, client: StoredClient, caller: Caller) -> RefreshAttempt:
+        key_id = self.signer.keyring.cached_key_id()
+        found = self.database.read(lambda: self.store.look_up(token.session_id, key_id))
         if found is None:
-            raise invalid_grant(_NOT_VALID)
-        token, session, _ = found
-        now = clock.now()
-        # RFC 6749 10.4. Both bindings come before the replay check: a stranger revokes nothing.
-        if session.client_id != client.client_id or not is_live(session, client, now):
-            raise invalid_grant(_NOT_VALID)
+            return None
+        client = self.registry.from_row(found.client)
+        return SessionMatch(
+            token, found.session, found.details, client, key_id if found.has_key else None
+        )
+
+    def accept(
+        self, text: str, match: SessionMatch | None, client: StoredClient, caller: Caller
+    ) -> RefreshAttempt:
+        """Check that the client may use this token now. A replayed token ends its session."""
+        if match is None:
+            raise invalid_grant(NOT_VALID, "revoked" if RefreshToken.parse(text) else "malformed")
+        token, session, now = match.token, match.session, clock.now()
+        # RFC 6749 10.4. Both bindings are checked before the replay, so that another client or
+        # another key cannot end the session.
+        if session.client_id != client.client_id or session.client_generation != client.generation:
+            raise invalid_grant(NOT_VALID, "revoked")
+        if not is_live(session, client, now):
+            raise invalid_grant(NOT_VALID, "expired")
         check_key_binding(session.key_thumbprint, client, caller)
         if token.matches(session.secret_hash):
-            return RefreshAttempt(token, session, client, caller, None)
+            return RefreshAttempt(match, caller, None)
         grace = client.policy.reuse_grace
         if grace and session.salt is not None and now - session.refreshed_at <= grace:
             successor = token.successor(session.salt)
             if successor.matches(session.secret_hash):
-                return RefreshAttempt(token, session, client, caller, successor)
-        # RFC 9700 4.14.2: two parties hold this family, and we cannot tell which is the thief.
+                return RefreshAttempt(match, caller, successor)
+        # RFC 9700 4.14.2: two parties hold tokens of this session, and either may be the thief.
         self.revoker.end_replayed(session.id, session.subject, session.client_id, caller.address)
-        raise invalid_grant("The refresh token was used before, so its session has been revoked.")
+        raise invalid_grant(
+            "The refresh token was used before, so its session has been revoked.", "revoked"
+        )
 
-    def renew(self, presented: RefreshAttempt, scope: str | None) -> TokenResponse:
+    def renew(self, attempt: RefreshAttempt, scope: str | None) -> TokenResponse:
+        client = attempt.match.client
         for _ in range(_ATTEMPTS):
-            if response := self._try_renew(presented, scope):
+            if response := self._try_renew(attempt, scope):
                 return response
-            found = self.find(presented.token.serialize())
-            presented = self.present(found, presented.client, presented.caller)
-        raise UnavailableError("The session is changing too quickly. Try again.")
+            text = attempt.match.token.serialize()
+            attempt = self.accept(text, self._find_after_race(text), client, attempt.caller)
+        raise UnavailableError(_CHANGING)
 
-    def _try_renew(self, presented: RefreshAttempt, scope: str | None) -> TokenResponse | None:
-        """Whatever can fail comes before the UPDATE, so that a failure spends no token."""
-        _, session, client, caller, _ = presented
+    def _try_renew(self, attempt: RefreshAttempt, scope: str | None) -> TokenResponse | None:
+        """Everything that can fail comes before the UPDATE, so a failure does not use the token."""
+        match, caller, _ = attempt
+        session, client = match.session, match.client
         identity = self.users.load_unchanged(session.subject, session.id, session.stamp_hash)
         if identity is None:
-            self.revoker.end_session(session.id, "user_changed")
-            raise invalid_grant("The account has changed, so the session has ended.")
+            self._end_unless_restamped(session)
+            return None
         granted = session.scope.split()
         asked = (scope or "").split() or granted
         scopes = still_allowed([each for each in granted if each in asked], client, identity)
         now = clock.now()
-        successor, renewed = _next_state(presented, now)
-        response = self.signer.for_session(
-            client, renewed, identity, scopes, caller.key_thumbprint, issued_at=now
+        successor, renewed = _next_state(attempt, now)
+        grant = SessionGrant(
+            client, renewed, match.details, identity, scopes, caller.key_thumbprint, now
         )
+        response = self.signer.for_session(grant, match.confirmed_key_id)
         if not self.database.transaction(lambda: self.store.advance(session, renewed)):
             return None
-        self.announce(
+        self.database.once_committed(partial(self._report, session, caller))
+        response["refresh_token"] = successor.serialize()
+        return response
+
+    def _end_unless_restamped(self, session: SessionRow) -> None:
+        """The session may have been given the user's new stamp since we read it."""
+
+        def work() -> bool:
+            rows = self.store.lock(session.id)
+            if any(row.stamp_hash != session.stamp_hash for row in rows):
+                return False
+            self.revoker.end_locked(rows, "user_changed")
+            return True
+
+        if self.database.independent_transaction(work):
+            raise invalid_grant("The account has changed, so the session has ended.", "revoked")
+
+    def _find_after_race(self, text: str) -> SessionMatch | None:
+        self.database.forget_loaded_objects()
+        match = self.find(text)
+        if match is None or not self.database.is_joined():
+            return match
+        # The app's transaction may still read from a snapshot, and a locking read does not.
+        seen = match.session
+        newest = self.database.transaction(lambda: self.store.lock_by_id(seen.id))
+        if newest is None:
+            return None
+        if (newest.claims_version, newest.stamp_hash) != (seen.claims_version, seen.stamp_hash):
+            raise UnavailableError(_CHANGING)  # The snapshot would show an outdated user.
+        return match._replace(session=newest)
+
+    def _report(self, session: SessionRow, caller: Caller) -> None:
+        self.send_signal(
             "refreshed",
             subject=session.subject,
             client_id=session.client_id,
             session_id=session.id,
             address=caller.address,
         )
-        response["refresh_token"] = successor.serialize()
-        return response
 
 
-def check_key_binding(bound_to: str | None, client: StoredClient, caller: Caller) -> None:
-    """RFC 9449 5 and 10."""
-    if bound_to is None or bound_to == caller.key_thumbprint:
-        return
-    if caller.key_thumbprint is None and client.policy.dpop != "off":
-        raise invalid_proof("The grant is bound to a key. Send a DPoP proof.")
-    raise invalid_grant("The grant is bound to another DPoP key.")
-
-
-def _next_state(presented: RefreshAttempt, now: float) -> tuple[RefreshToken, SessionRow]:
-    token, session, client, caller, issued_successor = presented
-    access_expires_at = access_expiry(client, session.created_at, now)
-    if issued_successor is not None:  # nothing else moves, so the window is not extended
+def _next_state(attempt: RefreshAttempt, now: float) -> tuple[RefreshToken, SessionRow]:
+    (token, session, details, client, _), caller, issued_successor = attempt
+    policy = session_policy(client, details)
+    access_expires_at = access_expiry(policy, session.created_at, now)
+    if issued_successor is not None:  # Nothing else changes, so the window is not extended.
         return issued_successor, session._replace(access_expires_at=access_expires_at)
-    # RFC 9700 4.14.2: only a token that is useless on its own may go unrotated.
+    # RFC 9700 4.14.2: a token may stay the same only if it is useless without a secret or a key.
     is_constrained = not client.public or session.key_thumbprint is not None
-    if client.policy.rotation == "reuse" and is_constrained:
+    if policy.rotation == "reuse" and is_constrained:
         successor, salt = token, None
     else:
         salt = new_salt()
         successor = token.successor(salt)
     return successor, session._replace(
         secret_hash=successor.secret_hash,
-        salt=salt if client.policy.reuse_grace else None,
+        salt=salt if policy.reuse_grace else None,
         refreshed_at=now,
-        expires_at=session_deadline(client, session.created_at, now),
+        expires_at=session_deadline(policy, session.created_at, now),
         access_expires_at=access_expires_at,
         address=caller.address,
         user_agent=caller.user_agent,

@@ -1,1 +1,1 @@
-"""SQL, and nothing else: a module per table. Callers decide what makes up a transaction."""
+"""The tables and the SQL statements. Nothing here imports Flask."""

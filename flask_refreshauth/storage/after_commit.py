@@ -1,56 +1,69 @@
-"""Work that must wait for a commit, which may be the app's to make."""
+"""Callbacks that wait for the end of a transaction, which the app may be the one to end."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
 
 from sqlalchemy import event
 from sqlalchemy.orm import Session, SessionTransaction
 
-_KEY = "refreshauth.after_commit"
+Callback = Callable[[], None]
+
+_KEY = "refreshauth.callbacks"
 
 
-@dataclass
-class _Waiting:
-    """Callbacks by the transaction or savepoint they belong to."""
+class _PendingCallbacks:
+    """One session's callbacks, grouped by the transaction or savepoint they were added in."""
 
-    callbacks: dict[SessionTransaction | None, list[Callable[[], None]]] = field(
-        default_factory=dict
-    )
-    committed: SessionTransaction | None = None
+    def __init__(self) -> None:
+        self.on_commit: dict[SessionTransaction | None, list[Callback]] = {}
+        self.on_rollback: dict[SessionTransaction | None, list[Callback]] = {}
+        self._undone: list[Callback] = []
+        self._committed: SessionTransaction | None = None
 
     def note_commit(self, session: Session) -> None:
-        self.committed = _innermost(session)
+        self._committed = _innermost(session)
 
     def finish(self, session: Session, transaction: SessionTransaction) -> None:
-        callbacks = self.callbacks.pop(transaction, [])
-        if transaction is not self.committed:
-            return
-        if transaction.nested:
-            self.callbacks.setdefault(_innermost(session), []).extend(callbacks)
-            return
+        on_commit = self.on_commit.pop(transaction, [])
+        on_rollback = self.on_rollback.pop(transaction, [])
+        if transaction is not self._committed:
+            self._undone += on_rollback
+            on_commit = []
+        elif transaction.nested:
+            self.on_commit.setdefault(_innermost(session), []).extend(on_commit)
+            self.on_rollback.setdefault(_innermost(session), []).extend(on_rollback)
+        if transaction.parent is None:
+            undone, self._undone = self._undone, []
+            _run(session, [*undone, *on_commit])
+
+
+def run_after_commit(session: Session, callback: Callback) -> None:
+    """Call back when the open transaction commits. Any rollback of this work drops the callback."""
+    _pending(session).on_commit.setdefault(_innermost(session), []).append(callback)
+
+
+def run_after_rollback(session: Session, callback: Callback) -> None:
+    """Call back when the open transaction has ended, if this work was rolled back."""
+    _pending(session).on_rollback.setdefault(_innermost(session), []).append(callback)
+
+
+def _pending(session: Session) -> _PendingCallbacks:
+    pending: _PendingCallbacks | None = session.info.get(_KEY)
+    if pending is None:
+        pending = session.info[_KEY] = _PendingCallbacks()
+        event.listen(session, "after_commit", pending.note_commit)
+        # Unlike after_commit, this event leaves the session free for the callback to use.
+        event.listen(session, "after_transaction_end", pending.finish)
+    return pending
+
+
+def _run(session: Session, callbacks: Iterable[Callback]) -> None:
+    # Until a "with session.begin():" block has been left, SQLAlchemy refuses a new transaction.
+    block, session._trans_context_manager = session._trans_context_manager, None
+    try:
         for callback in callbacks:
             callback()
-
-
-def run_after_commit(session: Session, callback: Callable[[], None]) -> None:
-    """Call back once the open transaction commits. A rollback, to a savepoint too, drops it."""
-    if _KEY not in session.info:
-        waiting = session.info[_KEY] = _Waiting()
-        event.listen(session, "after_commit", waiting.note_commit)
-        # Unlike after_commit, this event leaves the session free for the callback to use.
-        event.listen(session, "after_transaction_end", waiting.finish)
-    session.info[_KEY].callbacks.setdefault(_innermost(session), []).append(callback)
-
-
-def run_after_transaction(session: Session, callback: Callable[[], None]) -> None:
-    """Call back once the open transaction has ended, whichever way."""
-    outermost = session.get_transaction()
-
-    def finish(session: Session, transaction: SessionTransaction) -> None:
-        if transaction is outermost:
-            callback()
-
-    event.listen(session, "after_transaction_end", finish)
+    finally:
+        session._trans_context_manager = block
 
 
 def _innermost(session: Session) -> SessionTransaction | None:

@@ -1,4 +1,4 @@
-"""Registered clients."""
+"""The clients table."""
 
 from typing import NamedTuple
 
@@ -40,11 +40,14 @@ class ClientStore:
         rows = self._database.execute(self._all.order_by(self._table.c.id))
         return [ClientRow._make(row) for row in rows]
 
-    def add(self, row: ClientRow) -> bool:
-        """False if the id is taken. The transaction stays usable either way."""
+    def lock_or_add(self, row: ClientRow) -> ClientRow:
+        """Lock and return the row with this id, after inserting ``row`` if there is none."""
         insert_or_lock(self._database.connection(), self._table, [row._asdict()])
-        stored = self.lock(row.id)
-        return stored is not None and stored.generation == row.generation
+        return self.lock(row.id) or row
+
+    def longest_access_lifetime(self) -> float:
+        query = sa.select(sa.func.max(self._table.c.longest_access_lifetime))
+        return self._database.execute(query).scalar() or 0
 
     def save(self, row: ClientRow) -> None:
         self._database.execute(

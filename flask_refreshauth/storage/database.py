@@ -1,31 +1,140 @@
-"""Statements and transactions on the app's own session."""
+"""Running statements and transactions on the app's SQLAlchemy session."""
 
 import random
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 import sqlalchemy as sa
 from sqlalchemy.orm import Session
 
-from .after_commit import run_after_commit
-from .failures import explained_failures, is_worth_retrying
+from ..common.errors import ConfigurationError, OAuthError
+from .after_commit import run_after_commit, run_after_rollback
+from .connections import inside_apps_transaction, prepare, primary_bind
+from .failures import HOW_TO_MIGRATE, explained_failures, has_ended_transaction, is_worth_retrying
+from .schema import Schema, missing_columns
+from .separate_connection import Bind, SeparateConnection, may_hold_sqlite_lock
 
 T = TypeVar("T")
 Parameters = Mapping[str, Any] | Sequence[Mapping[str, Any]]
 
 _ATTEMPTS = 6
-_RETRY_SECONDS = 8  # lets SQLite wait out its busy timeout twice, well short of a worker timeout
-_OURS = "refreshauth.ours"
-_ONLY_READ = "refreshauth.only_read"
+_RETRY_SECONDS = 8  # SQLite can wait out its busy timeout twice, well within a worker's timeout.
+_SCOPE = "refreshauth.scope"
+_HOLDS_OUR_LOCKS = "refreshauth.holds_our_locks"
+
+
+@dataclass
+class _Scope:
+    """The state of one request to our routes, or of one call by the app."""
+
+    session: Session
+    joined: bool = False
+    will_commit: bool = True
+    committed: bool = False
 
 
 class Database:
-    def __init__(self, session: Callable[[], Session]) -> None:
-        self.session = session
+    """Decides which connection our statements use, and who commits them.
+
+    In our own routes, and in calls made while the app has no open transaction, each
+    ``transaction()`` commits and is retried after a conflict. Otherwise the call *joins* the app's
+    transaction: nothing is committed, rolled back or retried until the call has succeeded.
+    """
+
+    def __init__(self, session: Callable[[], Session], schema: Schema) -> None:
+        self.schema = schema
+        self._app_session = session
+        self._any_write = schema.published["locks"].update()
+        self._known_columns: set[sa.Column[Any]] = set()
+        self.separate = SeparateConnection(session, self._bind)
+
+    def serve(self, handler: Callable[[], T]) -> T:
+        """Run one of our own routes."""
+        session = self._app_session()
+        was_idle = not session.in_transaction()
+        with self._entered(_Scope(session)) as scope:
+            result = handler()
+            # If this were left to the app's teardown, a connection that died now would cause a 500.
+            if was_idle and not scope.committed:
+                self.rollback()
+            return result
+
+    def call(self, work: Callable[[], T], *, commit: bool = True) -> T:
+        """Run a public call that writes. If it raises, the app's pending work is left as it was."""
+        session = self._app_session()
+        joined = not commit or session.in_transaction()
+        with self._entered(_Scope(session, joined, commit)) as scope:
+            result = work()
+            if commit and scope.joined:
+                scope.joined = False
+                self.commit()
+            return result
+
+    def query(self, work: Callable[[], T]) -> T:
+        """Run a public call that only reads. It never commits."""
+        session = self._app_session()
+        with self._entered(_Scope(session, session.in_transaction(), will_commit=False)):
+            return work()
+
+    def transaction(self, work: Callable[[], T]) -> T:
+        """Run ``work`` and commit it, unless we have joined the app's transaction.
+
+        ``work`` may be run again after a conflict, so it must not call the app's callbacks.
+        """
+        with explained_failures:
+            if not self.is_joined():
+                return self._retrying(work, then_commit=True)
+            session = self.session()
+            connection = self.connection()
+            session.info[_HOLDS_OUR_LOCKS] = session.get_transaction()
+            return self._joining(connection, work)
+
+    def independent_transaction(self, work: Callable[[], T]) -> T:
+        """Run ``work`` so that it lasts even if the app rolls its own transaction back."""
+        if not self.is_joined():
+            return self.transaction(work)
+        session = self.session()
+        bind = self._bind(session)
+        if isinstance(bind, sa.Connection):  # a test suite that rolls everything back
+            return self.transaction(work)
+        holds_locks = session.info.get(_HOLDS_OUR_LOCKS, False) is session.get_transaction()
+        if holds_locks or may_hold_sqlite_lock(session, bind):
+            # A second connection would wait for ever for the locks that this session holds.
+            result = self.transaction(work)
+            run_after_rollback(session, partial(self._repeat, work))
+            return result
+        return self.separate_transaction(work)
+
+    def separate_transaction(self, work: Callable[[], T]) -> T:
+        """Run ``work`` and commit it on a second connection, leaving the app's session alone."""
+        engine = self._bind(self._app_session()).engine
+        with (
+            explained_failures,
+            self.separate.connect(engine) as connection,
+            Session(connection) as session,
+            self._entered(_Scope(session)),
+        ):
+            return self.transaction(work)
+
+    def read(self, work: Callable[[], T]) -> T:
+        """Run a request's first query, which may meet a connection that died while it was idle."""
+        with explained_failures:
+            if self.is_joined():
+                return self._joining(self.connection(), work)
+            return self._retrying(work, then_commit=False)
+
+    def session(self) -> Session:
+        session = self._app_session()
+        scope: _Scope | None = session.info.get(_SCOPE)
+        return session if scope is None else scope.session
 
     def connection(self) -> sa.Connection:
-        return self.session().connection()
+        session = self.session()
+        return prepare(session.connection(bind_arguments={"bind": self._bind(session)}))
 
     def execute(
         self, statement: sa.Executable, parameters: Parameters | None = None
@@ -35,81 +144,116 @@ class Database:
     def select_locked(
         self, query: sa.Select[Any], *, skip_locked: bool = False
     ) -> Sequence[sa.Row[Any]]:
-        """The newest version of the rows, which nobody else can change until we commit."""
+        """Return the newest version of the rows, and lock them until the transaction ends."""
         connection = self.connection()
         if connection.dialect.name == "sqlite":
-            # It has no row locks, and its one write lock does the job. A write that changes
-            # nothing takes it, also where the app has begun the transaction with a plain BEGIN.
+            # SQLite has one write lock instead of row locks. A write that changes nothing takes
+            # it, even if the app began the transaction with a plain BEGIN.
             connection.execute(query.selected_columns[0].table.delete().where(sa.false()))
         return connection.execute(query.with_for_update(skip_locked=skip_locked)).all()
 
-    def forget_loaded_objects(self) -> None:
-        """Make the app's next ``session.get`` read the database, and lose none of its changes."""
-        session = self.session()
-        session.flush()
-        session.expire_all()
+    def has_column(self, column: sa.Column[Any]) -> bool:
+        """Return whether the database has a column that an older format lacks."""
+        if column not in self._known_columns:
+            missing = missing_columns(self.connection(), column.table)
+            if missing is None or column.name in missing:
+                return False
+            self._known_columns.add(column)
+        return True
+
+    def require_column(self, column: sa.Column[Any]) -> None:
+        if not self.has_column(column):
+            raise ConfigurationError(f"The database has no column {column} yet. {HOW_TO_MIGRATE}")
+
+    def is_joined(self) -> bool:
+        scope: _Scope | None = self._app_session().info.get(_SCOPE)
+        return scope is not None and scope.joined
 
     def commits_are_final(self) -> bool:
-        """False in a test suite that joins the session to a transaction it will roll back."""
-        return not isinstance(self.session().get_bind(), sa.Connection)
+        """Return False if the app, or its test suite, may still roll back what we write."""
+        return not self.is_joined() and not isinstance(self._bind(self.session()), sa.Connection)
 
-    def serve(self, handler: Callable[[], T]) -> T:
-        """Run one of our own endpoints, whose transactions hold no work of the app's views."""
-        session = self.session()
-        session.info[_OURS] = True
-        session.info[_ONLY_READ] = not session.in_transaction()
-        try:
-            with explained_failures:
-                result = handler()
-            # Left to the app's teardown, a connection that dies now would turn this into a 500.
-            if session.info[_ONLY_READ]:
-                self.rollback()
-            return result
-        except BaseException:
-            self.rollback()
-            raise
-        finally:
-            del session.info[_OURS], session.info[_ONLY_READ]
+    def renew_snapshot(self) -> bool:
+        """Commit early, if the call was going to commit, so that reads see newer data."""
+        scope: _Scope | None = self._app_session().info.get(_SCOPE)
+        if scope is not None and not scope.will_commit:
+            return False
+        self.commit()
+        return True
 
-    def transaction(self, work: Callable[[], T], *, commit: bool = True) -> T:
-        """Run ``work`` and commit, or leave it in the caller's transaction."""
-        with explained_failures:
-            return self._retrying(work, then_commit=True) if commit else work()
+    def forget_loaded_objects(self) -> None:
+        """Make the app's next ``session.get`` read the database, without losing its changes."""
+        self.flush()
+        self._app_session().expire_all()
 
-    def read(self, work: Callable[[], T]) -> T:
-        """Run a request's first query, which may meet a connection that died while idle."""
-        with explained_failures:
-            return self._retrying(work, then_commit=False)
+    def flush(self) -> None:
+        self._app_session().flush()
 
     def after_commit(self, callback: Callable[[], None]) -> None:
+        """Call back when the open transaction commits."""
         run_after_commit(self.session(), callback)
 
+    def once_committed(self, callback: Callable[[], None]) -> None:
+        """Call back when the ``transaction()`` that has just returned is committed."""
+        if self.is_joined():
+            self.after_commit(callback)
+        else:
+            callback()
+
     def commit(self) -> None:
-        session = self.session()
-        session.commit()
-        if _OURS in session.info:
-            session.info[_ONLY_READ] = False
-            # After a lost race the user is loaded again, and must not come from the identity map.
-            if not session.expire_on_commit:
-                session.expire_all()
+        self.session().commit()
+        if scope := self._app_session().info.get(_SCOPE):
+            scope.committed, scope.joined = True, False
 
     def rollback(self) -> None:
         session = self.session()
-        transaction, bind = session.get_transaction(), session.get_bind()
+        transaction = session.get_transaction()
         if transaction is None:
             return
         try:
+            bind = self._bind(session)
             if not isinstance(bind, sa.Connection) or bind.in_nested_transaction():
                 session.rollback()
-            else:  # a rollback would reach the test's own transaction, and undo its set-up
+            else:  # A rollback would reach a test's outer transaction and undo its set-up.
                 transaction.close()
-        except sa.exc.DBAPIError:
+        except (sa.exc.DBAPIError, ConfigurationError):
             session.invalidate()
 
+    def _bind(self, session: Session) -> Bind:
+        return primary_bind(session, self._any_write)
+
+    @contextmanager
+    def _entered(self, scope: _Scope) -> Iterator[_Scope]:
+        # Scopes nest, because a callback or a signal receiver may make a public call.
+        info = self._app_session().info
+        outer, info[_SCOPE] = info.get(_SCOPE), scope
+        try:
+            with explained_failures:
+                yield scope
+        except BaseException:
+            if not scope.joined:
+                self.rollback()
+            raise
+        finally:
+            info[_SCOPE] = outer
+
+    def _repeat(self, work: Callable[[], object]) -> None:
+        with suppress(OAuthError):  # No caller is waiting for the result, and outages are logged.
+            self.separate_transaction(work)
+
+    def _joining(self, connection: sa.Connection, work: Callable[[], T]) -> T:
+        try:
+            with inside_apps_transaction(connection):
+                return work()
+        except sa.exc.DBAPIError as error:
+            if has_ended_transaction(error):
+                self.rollback()
+            raise
+
     def _retrying(self, work: Callable[[], T], *, then_commit: bool) -> T:
-        session = self.session()
-        # Starting over would silently drop whatever the app has already put in the transaction.
-        may_retry = _OURS in session.info or not session.in_transaction()
+        # Starting again would silently drop whatever the app has already put in the transaction.
+        session = self._app_session()
+        may_retry = session.info.get(_SCOPE) is not None or not session.in_transaction()
         attempts, deadline = _ATTEMPTS if may_retry else 1, time.monotonic() + _RETRY_SECONDS
         while True:
             committing = False
@@ -121,10 +265,10 @@ class Database:
                 return result
             except sa.exc.DBAPIError as error:
                 self.rollback()
-                # A connection lost in the commit may have committed; that must not run twice.
+                # If the connection was lost during the commit, the work may have been committed.
                 lost_early = error.connection_invalidated and not committing
                 attempts -= 1
-                is_spent = not attempts or time.monotonic() > deadline
-                if is_spent or not (lost_early or is_worth_retrying(error)):
+                is_exhausted = not attempts or time.monotonic() > deadline
+                if is_exhausted or not (lost_early or is_worth_retrying(error)):
                     raise
             time.sleep(random.uniform(0, 0.02))

@@ -1,4 +1,4 @@
-"""The verifier's feed, read straight from the database."""
+"""The verifier's feed, read directly from the database."""
 
 import json
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from ..common.errors import UnavailableError
 from ..common.feed import Changes, Jwk
 from ..common.limits import EXPIRY_MARGIN
 from .locks import REVOCATIONS
-from .revocations import UNPLACED, place_revocations
+from .revocations import UNNUMBERED, number_revocations
 from .separate_connection import SeparateConnection
 from .statements import insert_if_missing
 from .tables import Tables
@@ -20,10 +20,12 @@ _REVOCATION, _KEY, _CURSOR = range(3)
 
 
 class DatabaseFeed:
+    """Gives the verifier its keys and revocations when it runs in the issuing app."""
+
     def __init__(
-        self, side: SeparateConnection, tables: Tables, configured_keys: Sequence[Jwk]
+        self, separate: SeparateConnection, tables: Tables, configured_keys: Sequence[Jwk]
     ) -> None:
-        self._side = side
+        self._separate = separate
         self._tables = tables
         self._configured_keys = configured_keys
         revocations, keys, locks = tables.revocations.c, tables.keys.c, tables.locks.c
@@ -46,21 +48,25 @@ class DatabaseFeed:
 
     def changes_since(self, cursor: int) -> Changes:
         parameters = {"cursor": cursor, "live_after": clock.now() - EXPIRY_MARGIN}
-        rows = self._side.run(lambda side: side.execute(self._changes, parameters).all())
-        revoked, unplaced, stored_key_ids, new_cursor = {}, [], [], 0
+        rows = self._separate.run(
+            lambda connection: connection.execute(self._changes, parameters).all()
+        )
+        revoked, unnumbered, stored_key_ids, new_cursor = {}, [], [], 0
         for kind, name, position, expires_at in rows:
             if kind == _REVOCATION:
                 revoked[name] = float(expires_at)
-                if position == UNPLACED:
-                    unplaced.append(name)
+                if position == UNNUMBERED:
+                    unnumbered.append(name)
             elif kind == _KEY:
                 stored_key_ids.append(name)
             else:
                 new_cursor = int(position)
-        if unplaced:
-            # If this fails the rows are merely read again, and the next reader places them.
+        if unnumbered:
+            # If this fails the rows are read again, and the next reader numbers them.
             with suppress(UnavailableError):
-                self._side.run(lambda side: place_revocations(side, self._tables, unplaced))
+                self._separate.run(
+                    lambda connection: number_revocations(connection, self._tables, unnumbered)
+                )
         key_ids = [key["kid"] for key in self._configured_keys] or stored_key_ids
         return Changes(new_cursor, revoked, frozenset(key_ids))
 
@@ -69,11 +75,15 @@ class DatabaseFeed:
             return self._configured_keys
         keys = self._tables.keys.c
         query = sa.select(keys.public_jwk).order_by(keys.signs_from.desc())
-        return self._side.run(lambda side: [json.loads(jwk) for jwk in side.scalars(query)])
+        return self._separate.run(
+            lambda connection: [json.loads(jwk) for jwk in connection.scalars(query)]
+        )
 
     def spend_proof(self, proof_id: str, expires_at: float) -> bool:
         proofs, row = self._tables.proofs, {"id": proof_id, "expires_at": expires_at}
-        return self._side.run(lambda side: insert_if_missing(side, proofs, row), writes=True)
+        return self._separate.run(
+            lambda connection: insert_if_missing(connection, proofs, row), writes=True
+        )
 
 
 def _constant(number: int) -> sa.ColumnElement[int]:

@@ -1,4 +1,4 @@
-"""Signing keys. The private half arrives here already encrypted."""
+"""The signing keys table. Private keys are encrypted before they reach this module."""
 
 from typing import NamedTuple
 
@@ -34,7 +34,7 @@ class KeyStore:
     def add(self, row: KeyRow) -> None:
         self._database.execute(self._table.insert(), row._asdict())
 
-    def reseal(self, key_id: str, sealed_private_key: str) -> None:
+    def replace_private_key(self, key_id: str, sealed_private_key: str) -> None:
         update = self._table.update().where(self._table.c.id == key_id)
         self._database.execute(update.values(sealed_private_key=sealed_private_key))
 

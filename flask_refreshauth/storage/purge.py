@@ -1,6 +1,7 @@
-"""Deletes rows that nothing needs any more, in short transactions beside live traffic."""
+"""Deleting rows that are no longer needed, in short transactions that do not block traffic."""
 
 import time
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
@@ -8,33 +9,39 @@ import sqlalchemy as sa
 
 from ..common import clock
 from ..common.limits import EXPIRY_MARGIN
+from .connections import MYSQL
 from .database import Database
-from .locks import KEYS, REVOCATIONS, oldest_recent_tick
-from .statements import MYSQL, by_subject, for_keys, key_column
+from .locks import KEYS, REVOCATIONS, oldest_recent_counter
+from .statements import by_subject, for_keys, key_column
 from .tables import Tables
+
+# A table whose primary key is one text column, and the condition that its dead rows meet.
+DeadRows = tuple[sa.Table, sa.ColumnElement[bool]]
+PurgeRule = Callable[[float], DeadRows]
 
 _BATCH_ROWS = 2000
 _LONGEST_PAUSE = 0.5
-_HOUR = 3600
 
 
-def purge(database: Database, tables: Tables, *, commit: bool) -> int:
+def purge(database: Database, tables: Tables, feature_rules: Iterable[PurgeRule]) -> int:
+    """Delete the dead rows of every table, and return how many there were."""
+    now = clock.now()
     deleted = 0
     # SQLite's writers poll for its one lock, so they get it only if it is often free.
-    takes_turns = commit and database.session().get_bind().dialect.name == "sqlite"
-    for table, is_dead in _dead_rows(tables, clock.now()):
+    takes_turns = not database.is_joined() and database.connection().dialect.name == "sqlite"
+    for table, is_dead in [*_dead_rows(tables, now), *(rule(now) for rule in feature_rules)]:
         after: str | None = ""
         while after is not None:
             started_at = time.monotonic()
             batch = partial(_purge_batch, database, table, is_dead, after)
-            count, after = database.transaction(batch, commit=commit)
+            count, after = database.transaction(batch)
             deleted += count
             if takes_turns and count and after is not None:
                 time.sleep(min(time.monotonic() - started_at, _LONGEST_PAUSE))
     return deleted
 
 
-def _dead_rows(tables: Tables, now: float) -> list[tuple[sa.Table, sa.ColumnElement[bool]]]:
+def _dead_rows(tables: Tables, now: float) -> list[DeadRows]:
     sessions, clients, throttles = tables.sessions.c, tables.clients.c, tables.throttles.c
     past = now - EXPIRY_MARGIN
     # A session stays while it has a live access token, since revoking that needs the row.
@@ -45,14 +52,12 @@ def _dead_rows(tables: Tables, now: float) -> list[tuple[sa.Table, sa.ColumnElem
     locks = tables.locks.c
     return [
         (tables.sessions, expired | revoked_with_client),
-        # A used code stays for a while, so that its replay is still noticed.
-        (tables.codes, tables.codes.c.expires_at < now - _HOUR),
         (tables.revocations, tables.revocations.c.expires_at < past),
         (tables.proofs, tables.proofs.c.expires_at < past),
         (tables.throttles, (throttles.failures_until < now) & (throttles.pending_until < now)),
         (
             tables.locks,
-            locks.id.not_in([KEYS, REVOCATIONS]) & (locks.tick < oldest_recent_tick()),
+            locks.id.not_in([KEYS, REVOCATIONS]) & (locks.tick < oldest_recent_counter()),
         ),
     ]
 
@@ -60,7 +65,7 @@ def _dead_rows(tables: Tables, now: float) -> list[tuple[sa.Table, sa.ColumnElem
 def _purge_batch(
     database: Database, table: sa.Table, is_dead: sa.ColumnElement[bool], after: str
 ) -> tuple[int, str | None]:
-    """Walks the primary key, since an index on expiry would slow every refresh."""
+    """Walk the primary key, because an index on expiry would slow every refresh."""
     key = key_column(table)
     rest = sa.select(key).where(key > after)
     last = database.execute(rest.order_by(key).offset(_BATCH_ROWS - 1).limit(1)).scalar()
@@ -71,12 +76,18 @@ def _purge_batch(
 
 
 def _lock_dead(database: Database, table: sa.Table, dead: sa.Select[Any]) -> list[str]:
-    """Checks again under the lock, in case a refresh came between. A row in use is left for the
-    next purge: one that never waits is part of no deadlock."""
-    dialect = database.connection().dialect.name
-    if dialect in MYSQL and "subject_hash" in table.c:
+    """Check the rows again under a lock, in case one was refreshed in the meantime.
+
+    A row that is in use is left for the next purge. A purge that never waits cannot deadlock.
+    """
+    connection = database.connection()
+    if (
+        connection.dialect.name in MYSQL
+        and "subject_hash" in table.c
+        and not table.c.subject_hash.nullable
+    ):
         subjects = set(database.execute(dead.with_only_columns(table.c.subject_hash)).scalars())
-        narrowed = by_subject(dead.where(table.c.subject_hash.in_(subjects)), table)
+        narrowed = by_subject(connection, dead.where(table.c.subject_hash.in_(subjects)), table)
         queries = [narrowed] if subjects else []
     else:
         queries = list(for_keys(dead, table, database.execute(dead).scalars().all()))

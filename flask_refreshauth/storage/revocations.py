@@ -1,8 +1,8 @@
-"""The log of revoked tags, in an order that a reader can follow without missing one.
+"""The log of revoked tags, numbered so that a reader with a cursor never misses a row.
 
-Transactions commit out of id and clock order, so a row gets its position only after its commit.
-Until then it stands at the far end, where every reader sees it whatever its cursor. Positions are
-handed out under one lock, so they become visible in order.
+Transactions do not commit in the order of their ids or their clocks. A new row therefore has a
+placeholder sequence number until it is committed. The placeholder is greater than any cursor, so
+every reader sees the row. Real numbers are assigned under one lock, so they appear in order.
 """
 
 from collections.abc import Mapping, Sequence
@@ -13,24 +13,24 @@ from .locks import REVOCATIONS, advance_lock
 from .statements import for_keys, insert_or_lock
 from .tables import Tables
 
-UNPLACED = 2**62
+UNNUMBERED = 2**62
 
 
 def append_revocations(
     connection: sa.Connection, tables: Tables, revoked: Mapping[str, float]
 ) -> None:
-    position = UNPLACED
-    # SQLite has one writer at a time, so the order is known now, and readers need never write.
+    position = UNNUMBERED
+    # SQLite has one writer at a time, so the order is already known and readers never write.
     if connection.dialect.name == "sqlite":
         position = advance_lock(connection, tables.locks, REVOCATIONS)
     rows = [{"tag": tag, "position": position, "expires_at": at} for tag, at in revoked.items()]
     insert_or_lock(connection, tables.revocations, rows)
 
 
-def place_revocations(connection: sa.Connection, tables: Tables, tags: Sequence[str]) -> None:
-    """Give committed rows their position."""
+def number_revocations(connection: sa.Connection, tables: Tables, tags: Sequence[str]) -> None:
+    """Replace the placeholder of committed rows with the next sequence number."""
     table = tables.revocations
     position = advance_lock(connection, tables.locks, REVOCATIONS)
-    update = table.update().where(table.c.position == UNPLACED).values(position=position)
+    update = table.update().where(table.c.position == UNNUMBERED).values(position=position)
     for statement in for_keys(update, table, tags):
         connection.execute(statement)

@@ -1,8 +1,4 @@
-"""A connection beside the app's session, for the work that ``require_token`` does.
-
-It comes from a pool of its own. A request may already hold the app's only connection, and the
-session's transaction is not ours to commit or to read an old snapshot from.
-"""
+"""A second connection, for work that must not depend on the app's transaction."""
 
 import os
 from collections.abc import Callable
@@ -14,75 +10,85 @@ import sqlalchemy as sa
 from sqlalchemy.orm import Session
 
 from ..common.errors import UnavailableError
-from .after_commit import run_after_transaction
+from .after_commit import run_after_rollback
+from .connections import prepare
 from .failures import explained_failures, is_worth_retrying
 
 T = TypeVar("T")
+Bind = sa.Engine | sa.Connection
 
 
 class SeparateConnection:
-    def __init__(self, session: Callable[[], Session]) -> None:
+    """Runs statements without committing the app's session or reading from its old snapshot.
+
+    It has its own pool, because a request may already hold the app's only connection.
+    """
+
+    def __init__(self, session: Callable[[], Session], bind: Callable[[Session], Bind]) -> None:
         self._session = session
-        self._pools: dict[int, sa.Pool] = {}  # by process: a fork must not share sockets
+        self._bind = bind
+        # One pool for each process and engine. A forked worker must not reuse its parent's.
+        self._pools: dict[tuple[int, sa.Engine], sa.Pool] = {}
 
     def run(self, work: Callable[[sa.Connection], T], *, writes: bool = False) -> T:
-        """Run ``work`` in a transaction of its own. It must do no harm if it runs twice."""
+        """Run ``work`` in its own transaction. It must be safe to run twice."""
         session = self._session()
-        bind = session.get_bind()
+        bind = self._bind(session)
         with explained_failures:
             if isinstance(bind, sa.Connection):  # a test suite that rolls everything back
                 return work(bind)
             # An in-memory database has one connection, and SQLite has one writer.
-            if (writes or _is_in_memory(bind)) and _may_hold_sqlite_lock(session, bind):
-                if writes:  # the app may roll this back
-                    run_after_transaction(session, partial(self._repeat, bind, work))
-                return work(session.connection())
-            return self._run_apart(bind, work)
+            if (writes or _is_in_memory(bind)) and may_hold_sqlite_lock(session, bind):
+                if writes:
+                    run_after_rollback(session, partial(self._repeat, bind, work))
+                return work(session.connection(bind_arguments={"bind": bind}))
+            return self._run_separately(bind, work)
+
+    def connect(self, engine: sa.Engine) -> sa.Connection:
+        if _is_in_memory(engine):
+            return engine.connect()
+        try:
+            return sa.Connection(engine, self._pool(engine).connect())
+        except engine.dialect.loaded_dbapi.Error as error:
+            raise sa.exc.OperationalError(None, None, error) from None
 
     def _repeat(self, engine: sa.Engine, work: Callable[[sa.Connection], object]) -> None:
         with suppress(UnavailableError), explained_failures:
-            self._run_apart(engine, work)
+            self._run_separately(engine, work)
 
-    def _run_apart(self, engine: sa.Engine, work: Callable[[sa.Connection], T]) -> T:
-        if _is_in_memory(engine):
-            with engine.begin() as connection:
-                return work(connection)
+    def _run_separately(self, engine: sa.Engine, work: Callable[[sa.Connection], T]) -> T:
         try:
-            return self._run_pooled(engine, work)
+            return self._run_once(engine, work)
         except sa.exc.DBAPIError as error:
             if error.connection_invalidated:
-                self._close_pool(engine)  # its other connections are as dead as this one
+                self._close_pool(engine)  # Its other connections are probably dead as well.
             elif not is_worth_retrying(error):
                 raise
-            return self._run_pooled(engine, work)
+            return self._run_once(engine, work)
 
-    def _run_pooled(self, engine: sa.Engine, work: Callable[[sa.Connection], T]) -> T:
-        driver_error = engine.dialect.loaded_dbapi.Error
-        try:
-            raw = self._pool(engine).connect()
-        except driver_error as error:
-            raise sa.exc.OperationalError(None, None, error) from None
-        with sa.Connection(engine, raw) as connection, connection.begin():
-            return work(connection)
+    def _run_once(self, engine: sa.Engine, work: Callable[[sa.Connection], T]) -> T:
+        with self.connect(engine) as connection, connection.begin():
+            return work(prepare(connection))
 
     def _pool(self, engine: sa.Engine) -> sa.Pool:
-        process = os.getpid()
-        if process not in self._pools:
-            self._pools.setdefault(process, engine.pool.recreate())
+        key = os.getpid(), engine
+        if key not in self._pools:
+            self._pools.setdefault(key, engine.pool.recreate())
             if not sa.event.contains(engine, "engine_disposed", self._close_pool):
                 sa.event.listen(engine, "engine_disposed", self._close_pool)
-        return self._pools[process]
+        return self._pools[key]
 
     def _close_pool(self, engine: sa.Engine) -> None:
-        if pool := self._pools.pop(os.getpid(), None):
+        if pool := self._pools.pop((os.getpid(), engine), None):
             pool.dispose()
+
+
+def may_hold_sqlite_lock(session: Session, engine: sa.Engine) -> bool:
+    if engine.dialect.name != "sqlite" or not session.in_transaction() or not session.is_active:
+        return False
+    connection = session.connection(bind_arguments={"bind": engine})
+    return bool(getattr(connection.connection.dbapi_connection, "in_transaction", False))
 
 
 def _is_in_memory(engine: sa.Engine) -> bool:
     return isinstance(engine.pool, sa.StaticPool | sa.SingletonThreadPool)
-
-
-def _may_hold_sqlite_lock(session: Session, engine: sa.Engine) -> bool:
-    if engine.dialect.name != "sqlite" or not session.in_transaction() or not session.is_active:
-        return False
-    return bool(getattr(session.connection().connection.dbapi_connection, "in_transaction", False))

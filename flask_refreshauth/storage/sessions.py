@@ -1,15 +1,24 @@
-"""Sessions: one row per login, however often it refreshes."""
+"""The sessions table. It has one row for each login, however often that session is refreshed."""
 
-from collections.abc import Collection, Sequence
+import json
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
 from .clients import ClientRow
+from .connections import MYSQL
 from .database import Database
-from .locks import advance_lock, oldest_recent_tick, read_tick, take_lock
-from .statements import MYSQL, by_subject, for_keys
+from .locks import advance_lock, oldest_recent_counter, read_counter, take_lock
+from .statements import by_subject, for_keys
 from .tables import Tables
+
+# Values that belong to one login: its claims and lifetimes, and whatever features add.
+Details = Mapping[str, Any]
+
+# A session with details has a negative claims_version. The details column is read only when such
+# a row is found, so a database in format 1, which lacks that column, needs no extra check.
+DETAILS_OFFSET = -(2**30)
 
 
 class SessionRow(NamedTuple):
@@ -33,7 +42,18 @@ class SessionRow(NamedTuple):
     user_agent: str | None
 
 
+class SessionLookup(NamedTuple):
+    """Everything that a refresh needs, read with one statement."""
+
+    session: SessionRow
+    details: Details
+    client: ClientRow
+    has_key: bool
+
+
 _REFRESHED = ("secret_hash", "salt", "refreshed_at", "expires_at", "address", "user_agent")
+_CLIENT_START = len(SessionRow._fields)
+_CLIENT_END = _CLIENT_START + len(ClientRow._fields)
 
 
 class SessionStore:
@@ -44,9 +64,12 @@ class SessionStore:
         self._table = table = tables.sessions
         self._all = sa.select(*(table.c[name] for name in SessionRow._fields))
         self._by_id = self._all.where(table.c.id == sa.bindparam("id"))
-        self._with_client = self._by_id.add_columns(
-            *(tables.clients.c[name] for name in ClientRow._fields)
+        self._lookup = self._by_id.add_columns(
+            *(tables.clients.c[name] for name in ClientRow._fields),
+            sa.exists().where(tables.keys.c.id == sa.bindparam("key_id")),
         ).join_from(table, tables.clients, tables.clients.c.id == table.c.client_id)
+        self._lookup_with_details = self._lookup.add_columns(table.c.details)
+        self._has_seen_details = False
         stored_expiry = table.c.access_expires_at
         new_expiry = sa.bindparam("new_access_expires_at", type_=stored_expiry.type)
         self._advance = (
@@ -67,19 +90,32 @@ class SessionStore:
         row = self._database.execute(self._by_id, {"id": session_id}).first()
         return None if row is None else SessionRow._make(row)
 
-    def get_with_client(self, session_id: str) -> tuple[SessionRow, ClientRow] | None:
-        row = self._database.execute(self._with_client, {"id": session_id}).first()
+    def look_up(self, session_id: str, key_id: str | None) -> SessionLookup | None:
+        """Read a session with its client, and check that a signing key still exists."""
+        reads_details = self._has_seen_details
+        query = self._lookup_with_details if reads_details else self._lookup
+        row = self._database.execute(query, {"id": session_id, "key_id": key_id or ""}).first()
         if row is None:
             return None
-        split = len(SessionRow._fields)
-        return SessionRow._make(row[:split]), ClientRow._make(row[split:])
+        session = SessionRow._make(row[:_CLIENT_START])
+        details = _load_details(row[-1]) if reads_details else self.details_of(session)
+        client = ClientRow._make(row[_CLIENT_START:_CLIENT_END])
+        return SessionLookup(session, details, client, bool(row[_CLIENT_END]))
+
+    def details_of(self, session: SessionRow) -> Details:
+        if session.claims_version >= 0:
+            return {}
+        query = sa.select(self._table.c.details).where(self._table.c.id == session.id)
+        details = _load_details(self._database.execute(query).scalar())
+        self._has_seen_details = True
+        return details
 
     def of_subject(self, subject_hash: str) -> list[SessionRow]:
         rows = self._database.execute(self._of_subject(subject_hash))
         return [SessionRow._make(row) for row in rows]
 
     def generations_of(self, client_ids: Collection[str]) -> set[str]:
-        """A session with any other generation was revoked with its client."""
+        """Return the clients' generations. A session with another one has been revoked."""
         clients = self._clients.c
         query = sa.select(clients.generation).where(clients.id.in_(client_ids))
         return set(self._database.execute(query).scalars())
@@ -90,27 +126,40 @@ class SessionStore:
             query = self._of_subject(seen.subject_hash).where(self._table.c.id == session_id)
         return self._lock(query)
 
+    def lock_by_id(self, session_id: str) -> SessionRow | None:
+        """Lock a row the way a refresh does. Use ``lock`` for a row that may be deleted."""
+        return next(iter(self._lock(self._all.where(self._table.c.id == session_id))), None)
+
     def lock_all_of(self, subject_hash: str) -> list[SessionRow]:
         return self._lock(self._of_subject(subject_hash))
 
-    def queue_login(self, subject_hash: str) -> int:
-        """Wait for any revocation of this subject to commit. Returns its tick; 0: none of late."""
-        tick = take_lock(self._database.connection(), self._locks, subject_hash)
-        return tick if tick >= oldest_recent_tick() else 0
+    def lock_for_login(self, subject_hash: str) -> int:
+        """Wait until any revocation of this subject has committed.
 
-    def visible_revocation(self, subject_hash: str) -> int:
-        """The same tick as plain reads see it, which may be in an older snapshot."""
-        return read_tick(self._database.connection(), self._locks, subject_hash)
+        Return the revocation counter, or 0 if there is no recent one.
+        """
+        counter = take_lock(self._database.connection(), self._locks, subject_hash)
+        return counter if counter >= oldest_recent_counter() else 0
 
-    def hold_logins(self, subject_hash: str) -> None:
-        """Keep this subject's logins waiting until we commit."""
+    def visible_revocation_counter(self, subject_hash: str) -> int:
+        """Return the same counter as a plain read sees it, which may be in an older snapshot."""
+        return read_counter(self._database.connection(), self._locks, subject_hash)
+
+    def block_logins(self, subject_hash: str) -> None:
+        """Make this subject's logins wait until we commit, and then load the user again."""
         advance_lock(self._database.connection(), self._locks, subject_hash)
 
-    def add(self, row: SessionRow) -> None:
-        self._database.execute(self._table.insert(), row._asdict())
+    def add(self, row: SessionRow, details: Details) -> None:
+        values = row._asdict()
+        if details:
+            values["details"] = json.dumps(details)
+        self._database.execute(self._table.insert(), values)
+
+    def require_details_column(self) -> None:
+        self._database.require_column(self._table.c.details)
 
     def advance(self, seen: SessionRow, new: SessionRow) -> bool:
-        """Store a refresh, unless the session was rotated, ended or expired since it was seen."""
+        """Store a refresh, unless the session was rotated, ended or changed since it was read."""
         parameters = {name: getattr(new, name) for name in _REFRESHED}
         parameters.update(
             seen_id=seen.id,
@@ -118,7 +167,20 @@ class SessionStore:
             seen_claims_version=seen.claims_version,
             new_access_expires_at=new.access_expires_at,
         )
-        return self._database.execute(self._advance, parameters).rowcount == 1
+        result = self._database.execute(self._advance, parameters)
+        if result.rowcount == 1:
+            return True
+        if new.secret_hash != seen.secret_hash or result.dialect.name not in MYSQL:
+            return False
+        # Without the FOUND_ROWS client flag, MySQL does not count a row that kept its values.
+        row = self.lock_by_id(seen.id)
+        expected = seen.secret_hash, seen.claims_version
+        return row is not None and (row.secret_hash, row.claims_version) == expected
+
+    def set_stamp(self, session_id: str, stamp_hash: str | None) -> None:
+        update = self._table.update().values(stamp_hash=stamp_hash)
+        for statement in for_keys(update, self._table, [session_id]):
+            self._database.execute(statement)
 
     def bump_claims_version(self, session_ids: Sequence[str]) -> None:
         bump = self._table.update().values(claims_version=self._table.c.claims_version + 1)
@@ -130,8 +192,14 @@ class SessionStore:
             self._database.execute(statement)
 
     def _of_subject(self, subject_hash: str) -> sa.Select[Any]:
-        return by_subject(self._all.where(self._table.c.subject_hash == subject_hash), self._table)
+        query = self._all.where(self._table.c.subject_hash == subject_hash)
+        return by_subject(self._database.connection(), query, self._table)
 
     def _lock(self, query: sa.Select[Any]) -> list[SessionRow]:
         rows = self._database.select_locked(query.order_by(self._table.c.id))
         return [SessionRow._make(row) for row in rows]
+
+
+def _load_details(stored: str | None) -> Details:
+    details: Details = json.loads(stored) if stored else {}
+    return details

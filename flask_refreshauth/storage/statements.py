@@ -1,4 +1,4 @@
-"""Statements that several tables need and each database spells differently."""
+"""Statements that several tables need, and that differ between databases."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeVar
@@ -6,10 +6,12 @@ from typing import Any, TypeVar
 import sqlalchemy as sa
 from sqlalchemy.dialects import mysql, postgresql, sqlite
 
+from .connections import MYSQL
+
 S = TypeVar("S", sa.Select[Any], sa.Update, sa.Delete)
 
-MYSQL = ("mysql", "mariadb")
 _KEYS_PER_STATEMENT = 500
+_SUBJECT_INDEXES = "refreshauth.subject_indexes"
 
 
 def key_column(table: sa.Table) -> sa.Column[Any]:
@@ -19,7 +21,7 @@ def key_column(table: sa.Table) -> sa.Column[Any]:
 def insert_or_lock(
     connection: sa.Connection, table: sa.Table, rows: Sequence[Mapping[str, Any]]
 ) -> None:
-    """Insert the rows that are missing; leave the others as they are, but locked."""
+    """Insert the rows that are missing, and lock the others without changing them."""
     key = key_column(table)
     statement: sa.Insert
     if connection.dialect.name in MYSQL:
@@ -31,7 +33,7 @@ def insert_or_lock(
 
 
 def insert_if_missing(connection: sa.Connection, table: sa.Table, row: Mapping[str, Any]) -> bool:
-    """False if the key is taken. An error in its place would spoil a PostgreSQL transaction."""
+    """Return False if the key is taken. An error would abort a PostgreSQL transaction."""
     statement: sa.Insert
     if connection.dialect.name in MYSQL:
         statement = table.insert().prefix_with("IGNORE")
@@ -42,18 +44,34 @@ def insert_if_missing(connection: sa.Connection, table: sa.Table, row: Mapping[s
     return connection.execute(counted, row).rowcount == 1
 
 
-def by_subject(statement: S, table: sa.Table) -> S:
-    """InnoDB locks an index entry and then its row. So that no two transactions take the pair
-    in opposite orders, whoever may delete a subject's rows locks them through this index."""
-    (index,) = (each for each in table.indexes if "subject_hash" in each.columns)
-    return _through_index(statement, table, str(index.name))
+def by_subject(connection: sa.Connection, statement: S, table: sa.Table) -> S:
+    """Make InnoDB lock a subject's rows through the index on ``subject_hash``.
+
+    InnoDB locks an index entry and then its row. Every statement that may delete these rows must
+    use the same index, or two transactions could take the two locks in opposite orders.
+    """
+    if connection.dialect.name not in MYSQL:
+        return statement
+    # The name is read from the database, since the app's naming convention may have changed it.
+    names = connection.info.setdefault(_SUBJECT_INDEXES, {})
+    if table not in names:
+        indexes = sa.inspect(connection).get_indexes(
+            table.name, connection.schema_for_object(table)
+        )
+        found = (each["name"] for each in indexes if each["column_names"] == ["subject_hash"])
+        names[table] = next(found, None)
+    if names[table] is None:
+        return statement
+    return _through_index(
+        statement, table, connection.dialect.identifier_preparer.quote(names[table])
+    )
 
 
 def for_keys(statement: S, table: sa.Table, keys: Sequence[str]) -> Iterator[S]:
-    """The statement, limited to rows with these keys, in portions that every database takes."""
+    """Limit the statement to these keys, in batches that every database accepts."""
     statement = _through_index(statement, table, "PRIMARY")
     if isinstance(statement, sa.Delete):
-        # Always true. With only the key named, MariaDB takes a scan for a use of that index.
+        # This is always true. If only the key is named, MariaDB may scan the whole index.
         other = next(column for column in table.columns if not column.primary_key)
         statement = statement.where(other.is_(None) | other.is_not(None))
     for start in range(0, len(keys), _KEYS_PER_STATEMENT):
@@ -61,7 +79,7 @@ def for_keys(statement: S, table: sa.Table, keys: Sequence[str]) -> Iterator[S]:
 
 
 def _through_index(statement: S, table: sa.Table, index: str) -> S:
-    """InnoDB locks every row it passes, and left to itself it scans a small table whole."""
+    """InnoDB locks every row that it reads, and without a hint it reads all of a small table."""
     hint = f"FORCE INDEX ({index})"
     for dialect in MYSQL:
         if isinstance(statement, sa.Select):

@@ -1,34 +1,21 @@
-"""The schema. Plain types only, so that generated migrations import nothing of ours.
-
-Times are seconds since the Unix epoch. Hashes are lower-case hex.
-"""
+"""The tables of the core. Each feature defines its own."""
 
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from ..common.limits import MAX_IDENTIFIER_LENGTH
+from .schema import HASH, ID, NAME, TIME, Schema, index, optional, primary_key, required
 
-PREFIX = "refreshauth_"
-
-# MySQL compares without regard to case by default. Even this collation ignores trailing
-# spaces, so subjects are looked up by hash and client ids may hold no space.
-_EXACT_COMPARISON: dict[str, Any] = {
-    f"{dialect}_{option}": value
-    for dialect in ("mysql", "mariadb")
-    for option, value in (("engine", "InnoDB"), ("charset", "utf8mb4"), ("collate", "utf8mb4_bin"))
-}
-
-_TIME: sa.Double[float] = sa.Double()
-_ID = sa.String(32)
-_HASH = sa.String(64)
-_NAME = sa.String(MAX_IDENTIFIER_LENGTH)
+# An app that uses nothing new keeps working while its database still lacks these.
+ADDED_IN_FORMAT_2 = frozenset(
+    ("client_traits", "clients.indexed", "sessions.details", "codes.details")
+)
 
 
 class Tables(NamedTuple):
     clients: sa.Table
+    client_traits: sa.Table
     sessions: sa.Table
-    codes: sa.Table
     revocations: sa.Table
     keys: sa.Table
     throttles: sa.Table
@@ -36,99 +23,83 @@ class Tables(NamedTuple):
     locks: sa.Table
 
 
-def define_tables(metadata: sa.MetaData) -> Tables:
-    """Add our tables to the app's metadata, unless they are there already."""
-
-    def table(name: str, *items: sa.schema.SchemaItem) -> sa.Table:
-        return sa.Table(PREFIX + name, metadata, *items, keep_existing=True, **_EXACT_COMPARISON)
-
+def define_tables(schema: Schema) -> Tables:
     return Tables(
-        clients=table(
+        clients=schema.table(
             "clients",
-            _key("id", _NAME),
-            _required("options", sa.Text()),  # JSON
-            _required("disabled", sa.Boolean()),
-            _optional("secret_hash", _NAME),  # NULL: a public client
-            _optional("previous_secret_hash", _NAME),
-            _optional("previous_secret_expires_at", _TIME),
-            _required("generation", _ID),
-            _required("longest_access_lifetime", _TIME),
-            _required("created_at", _TIME),
+            primary_key("id", NAME),
+            required("options", sa.Text()),  # JSON
+            required("disabled", sa.Boolean()),
+            optional("secret_hash", NAME),  # NULL for a public client
+            optional("previous_secret_hash", NAME),
+            optional("previous_secret_expires_at", TIME),
+            required("generation", ID),
+            required("longest_access_lifetime", TIME),
+            required("created_at", TIME),
+            optional("indexed", sa.SmallInteger()),  # NULL until client_traits has its rows
+            index("clients", "indexed"),
+        ),
+        client_traits=schema.table(
+            "client_traits",
+            primary_key("trait", HASH),
+            primary_key("client_id", NAME),
+            index("client_traits", "client_id"),
         ),
         # No column that a refresh changes is indexed, which keeps that UPDATE cheap.
-        sessions=table(
+        sessions=schema.table(
             "sessions",
-            _key("id", _ID),
-            *_grant_columns(),
-            _optional("secret_hash", _HASH),  # NULL: the client gets no refresh token
-            _optional("salt", _HASH),
-            _required("claims_version", sa.Integer()),
-            _required("created_at", _TIME),
-            _required("refreshed_at", _TIME),
-            _required("expires_at", _TIME),
-            _required("access_expires_at", _TIME),
-            _optional("address", sa.String(64)),
-            _optional("user_agent", _NAME),
-            sa.Index(f"ix_{PREFIX}sessions_subject_hash", "subject_hash"),
+            primary_key("id", ID),
+            *grant_columns(),
+            optional("secret_hash", HASH),  # NULL if the client gets no refresh token
+            optional("salt", HASH),
+            required("claims_version", sa.Integer()),
+            required("created_at", TIME),
+            required("refreshed_at", TIME),
+            required("expires_at", TIME),
+            required("access_expires_at", TIME),
+            optional("address", sa.String(64)),
+            optional("user_agent", NAME),
+            optional("details", sa.Text()),  # JSON: values that belong to this one login
+            index("sessions", "subject_hash"),
         ),
-        codes=table(
-            "codes",
-            _key("id", _HASH),
-            *_grant_columns(),
-            _optional("redirect_uri", sa.Text()),
-            _required("code_challenge", _HASH),
-            _optional("session_id", _ID),  # set by the one redemption that wins
-            _required("expires_at", _TIME),
-            sa.Index(f"ix_{PREFIX}codes_subject_hash", "subject_hash"),
-        ),
-        revocations=table(
+        revocations=schema.table(
             "revocations",
-            _key("tag", _HASH),
-            _required("position", sa.BigInteger()),
-            _required("expires_at", _TIME),
-            sa.Index(f"ix_{PREFIX}revocations_position", "position"),
+            primary_key("tag", HASH),
+            required("position", sa.BigInteger()),
+            required("expires_at", TIME),
+            index("revocations", "position"),
         ),
-        keys=table(
+        keys=schema.table(
             "keys",
-            _key("id", _ID),
-            _required("algorithm", sa.String(16)),
-            _required("public_jwk", sa.Text()),
-            _required("sealed_private_key", sa.Text()),
-            _required("signs_from", _TIME),
+            primary_key("id", ID),
+            required("algorithm", sa.String(16)),
+            required("public_jwk", sa.Text()),
+            required("sealed_private_key", sa.Text()),
+            required("signs_from", TIME),
         ),
-        throttles=table(
+        throttles=schema.table(
             "throttles",
-            _key("id", _HASH),
-            _required("failures", sa.Integer()),
-            _required("failures_until", _TIME),
-            _required("pending", sa.Integer()),
-            _required("pending_until", _TIME),
+            primary_key("id", HASH),
+            required("failures", sa.Integer()),
+            required("failures_until", TIME),
+            required("pending", sa.Integer()),
+            required("pending_until", TIME),
         ),
-        proofs=table("proofs", _key("id", _HASH), _required("expires_at", _TIME)),
-        locks=table("locks", _key("id", _HASH), _required("tick", sa.BigInteger())),
+        # The hashes of values that may be used only once, such as DPoP proofs.
+        proofs=schema.table("proofs", primary_key("id", HASH), required("expires_at", TIME)),
+        locks=schema.table("locks", primary_key("id", HASH), required("tick", sa.BigInteger())),
     )
 
 
-def _grant_columns() -> list[sa.Column[Any]]:
+def grant_columns() -> list[sa.Column[Any]]:
+    """Return the columns that say which user granted what to which client."""
     return [
-        _required("subject", _NAME),
-        _required("subject_hash", _HASH),
-        _required("client_id", _NAME),
-        _required("client_generation", _ID),
-        _required("scope", sa.Text()),
-        _optional("stamp_hash", _HASH),
-        _optional("key_thumbprint", _HASH),
-        _optional("authenticated_at", _TIME),
+        required("subject", NAME),
+        required("subject_hash", HASH),
+        required("client_id", NAME),
+        required("client_generation", ID),
+        required("scope", sa.Text()),
+        optional("stamp_hash", HASH),
+        optional("key_thumbprint", HASH),
+        optional("authenticated_at", TIME),
     ]
-
-
-def _key(name: str, kind: sa.types.TypeEngine[Any]) -> sa.Column[Any]:
-    return sa.Column(name, kind, primary_key=True)
-
-
-def _required(name: str, kind: sa.types.TypeEngine[Any]) -> sa.Column[Any]:
-    return sa.Column(name, kind, nullable=False)
-
-
-def _optional(name: str, kind: sa.types.TypeEngine[Any]) -> sa.Column[Any]:
-    return sa.Column(name, kind, nullable=True)

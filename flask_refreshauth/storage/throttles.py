@@ -27,15 +27,19 @@ class ThrottleStore:
         return [Counter(**row._asdict()) for row in self._database.execute(self._query(ids))]
 
     def lock(self, ids: Collection[str]) -> list[Counter]:
-        """Creates the counters that are missing."""
+        """Lock the counters, creating those that are missing."""
         counters = []
-        # One at a time and in one order, so that two attempts cannot deadlock.
+        # They are locked one at a time and in a fixed order, so that two attempts cannot deadlock.
         for counter_id in sorted(ids):
             blank = Counter(counter_id)._asdict()
             insert_or_lock(self._database.connection(), self._table, [blank])
             (row,) = self._database.select_locked(self._query([counter_id]))
             counters.append(Counter(**row._asdict()))
         return counters
+
+    def ids_between(self, first: str, last: str) -> list[str]:
+        query = sa.select(self._table.c.id).where(self._table.c.id.between(first, last))
+        return list(self._database.execute(query).scalars())
 
     def save(self, counter: Counter) -> None:
         update = self._table.update().where(self._table.c.id == counter.id)

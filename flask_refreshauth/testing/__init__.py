@@ -15,7 +15,7 @@ __all__ = ["auth_clock", "auth_headers", "token_pair"]
 
 
 class Clock:
-    """Stands still until it is advanced."""
+    """A clock that changes only when it is advanced."""
 
     def __init__(self, start: float) -> None:
         self._now = start
@@ -24,14 +24,14 @@ class Clock:
         return self._now
 
     def advance(self, seconds: float | timedelta = 0, **units: float) -> None:
-        """Takes seconds, a timedelta, or timedelta's keywords: ``advance(days=15)``."""
+        """Move forward by seconds, a timedelta, or timedelta's keywords: ``advance(days=15)``."""
         step = seconds if isinstance(seconds, timedelta) else timedelta(seconds=seconds)
         self._now += (step + timedelta(**units)).total_seconds()
 
 
 @pytest.fixture
 def auth_clock(monkeypatch: pytest.MonkeyPatch) -> Clock:
-    """The extension's clock, under the test's control. Nothing else sees it."""
+    """Control the extension's clock. Other code still sees the real time."""
     controlled = Clock(clock.now())
     monkeypatch.setattr(clock, "now", controlled.now)
     return controlled

@@ -13,7 +13,7 @@ from ..verifying.verifier import EXTENSION_KEY
 
 
 class StandInIssuer:
-    """Also serves as the service's feed."""
+    """An app that issues tokens. It also acts as the feed of the service under test."""
 
     def __init__(self, settings: Settings) -> None:
         self.app = Flask(__name__)

@@ -1,4 +1,4 @@
-"""Real sessions for tests, without a password."""
+"""Starting real sessions in tests, without a password."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, nullcontext
@@ -12,8 +12,8 @@ from ..common import clock
 from ..common.scopes import Scopes, parse_scopes
 from ..services import Services
 from ..sessions.caller import Caller
-from ..sessions.granting import grant_scopes
 from ..sessions.login import Login
+from ..sessions.scopes import grant_scopes
 from ..users.identity import Identity, Subject, subject_text
 from ..verifying.verifier import EXTENSION_KEY, Verifier
 from .stand_in import StandInIssuer
@@ -23,7 +23,7 @@ _OWN_CLIENT = "pytest"
 
 @contextmanager
 def issuer_of(app: Flask) -> Iterator[Flask]:
-    """The app itself, unless it only verifies tokens."""
+    """Yield the app itself, or a stand-in issuer if the app only verifies tokens."""
     verifier: Verifier | None = app.extensions.get(EXTENSION_KEY)
     if verifier is None or context.EXTENSION_KEY in app.extensions:
         yield app
@@ -37,6 +37,8 @@ def issuer_of(app: Flask) -> Iterator[Flask]:
 
 
 class TokenFactory:
+    """Implements the ``token_pair`` fixture."""
+
     def __init__(self, app: Flask) -> None:
         self._app = app
 
@@ -63,11 +65,15 @@ class TokenFactory:
                 granted: Sequence[str] = (user.scopes or ()) if wanted is None else wanted
                 client = _own_client(services, granted)
             else:
-                client = services.registry.get(client_id)
+                client = services.registry.find_active(client_id) or services.registry.get(
+                    client_id
+                )
                 asked = " ".join(wanted or ())
                 granted = grant_scopes(asked, client, user if wanted is None else identity)
-            login = Login(client, identity, granted, Caller(), "app", clock.now(), made_up=True)
-            return services.logins.start(login)
+            login = Login(
+                client, identity, granted, Caller(), "app", clock.now(), from_test_fixture=True
+            )
+            return services.starter.start(login)
 
 
 def _load(services: Services, subject: str) -> Identity:
@@ -80,7 +86,7 @@ def _own_client(services: Services, scopes: Sequence[str]) -> StoredClient:
     if (client := registry.find(_OWN_CLIENT)) is None:
         plain = {"rotation": "one_time", "dpop": "off", "delivery": "body"}
         options = {"scopes": scopes, "grant_types": ["refresh_token"], **plain}
-        registry.create(_OWN_CLIENT, options, public=True)
+        services.clients.create(_OWN_CLIENT, options, public=True)
     elif not set(scopes) <= set(client.scopes):
-        registry.update(_OWN_CLIENT, {"scopes": [*client.scopes, *scopes]})
+        services.clients.update(_OWN_CLIENT, {"scopes": [*client.scopes, *scopes]})
     return registry.get(_OWN_CLIENT)

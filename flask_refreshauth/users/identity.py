@@ -1,19 +1,16 @@
-"""The app's users, as its callbacks describe them."""
+"""The description of a user that the app's callbacks return."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import datetime
 from typing import Any
 from uuid import UUID
 
-from ..common.errors import ConfigurationError
 from ..common.hashing import sha256_hex
 from ..common.limits import MAX_IDENTIFIER_LENGTH
 from ..common.scopes import Scopes, parse_scopes
 from ..common.text import is_plain
 
 Subject = str | int | UUID
-BrowserUser = Subject | tuple[Subject, datetime | float | None] | None
 
 
 def subject_text(subject: Subject) -> str:
@@ -33,10 +30,13 @@ def subject_hash(subject: str) -> str:
 
 @dataclass(frozen=True, init=False)
 class Identity:
-    """A user at this moment.
+    """Describes a user as they are now. The app's callbacks return one.
 
-    ``claims`` go into access tokens. ``scopes`` caps what the user may be granted; None leaves
-    it to the client. When ``stamp`` changes, each session ends at its next refresh.
+    :param subject: The user's id, as a string, int or UUID. Never give it to a second user.
+    :param claims: Values for the access token. They may be anything that Flask's JSON accepts.
+    :param scopes: The most that this user may be granted. None leaves the limit to the client.
+    :param stamp: A string that changes when the user's sessions must end, such as the password
+        hash. After a change, each session ends at its next refresh.
     """
 
     subject: str
@@ -51,63 +51,20 @@ class Identity:
         scopes: Scopes | None = None,
         stamp: str | bytes | None = None,
     ) -> None:
-        if isinstance(stamp, bytes):  # as Flask-Bcrypt returns its hashes
-            stamp = stamp.decode("latin-1")
-        if stamp is not None and not isinstance(stamp, str):
-            raise TypeError(f"A stamp is a string, not {type(stamp).__name__}.")
         object.__setattr__(self, "subject", subject_text(subject))
         object.__setattr__(self, "claims", dict(claims or {}))
         object.__setattr__(self, "scopes", None if scopes is None else parse_scopes(scopes))
-        object.__setattr__(self, "stamp", stamp)
+        object.__setattr__(self, "stamp", stamp_text(stamp))
 
 
-def stamp_hash(identity: Identity, row_id: str) -> str | None:
-    return None if identity.stamp is None else sha256_hex(f"{row_id}:{identity.stamp}")
+def stamp_text(stamp: str | bytes | None) -> str | None:
+    if isinstance(stamp, bytes):  # Flask-Bcrypt returns its hashes as bytes.
+        return stamp.decode("latin-1")
+    if stamp is not None and not isinstance(stamp, str):
+        raise TypeError(f"A stamp is a string, not {type(stamp).__name__}.")
+    return stamp
 
 
-class UserCallbacks:
-    """The app's callbacks, with their answers checked."""
-
-    def __init__(self) -> None:
-        self.user_authenticator: Callable[[str, str], Identity | None] | None = None
-        self.identity_loader: Callable[[str], Identity | None] | None = None
-        self.browser_user_loader: Callable[[], BrowserUser] | None = None
-
-    def require(self, name: str) -> Callable[..., Any]:
-        callback: Callable[..., Any] | None = getattr(self, name)
-        if callback is None:
-            raise ConfigurationError(f"No {name} is registered. Decorate one with @auth.{name}.")
-        return callback
-
-    def authenticate(self, username: str, password: str) -> Identity | None:
-        return self._ask("user_authenticator", username, password)
-
-    def load(self, subject: str) -> Identity | None:
-        identity = self._ask("identity_loader", subject)
-        # A loader that matches loosely must not move a session to another user.
-        return identity if identity is not None and identity.subject == subject else None
-
-    def load_unchanged(
-        self, subject: str, row_id: str, stored_stamp: str | None
-    ) -> Identity | None:
-        """None if the user is gone, or has another stamp than the one stored in that row."""
-        identity = self.load(subject)
-        return identity if identity and stamp_hash(identity, row_id) == stored_stamp else None
-
-    def in_browser(self) -> tuple[str, float | None] | None:
-        """Who is logged in to the app's own pages, and since when, if the app says."""
-        answer = self.require("browser_user_loader")()
-        if answer is None:
-            return None
-        subject, since = answer if isinstance(answer, tuple) else (answer, None)
-        if isinstance(since, datetime) and since.tzinfo is None:
-            raise ConfigurationError("The browser_user_loader's login time needs a time zone.")
-        return subject_text(subject), since.timestamp() if isinstance(since, datetime) else since
-
-    def _ask(self, name: str, *arguments: str) -> Identity | None:
-        answer = self.require(name)(*arguments)
-        if answer is not None and not isinstance(answer, Identity):
-            raise ConfigurationError(
-                f"The {name} must return an Identity or None, not {type(answer).__name__}."
-            )
-        return answer
+def stamp_hash(stamp: str | None, row_id: str) -> str | None:
+    """Return the form in which a session or a pending grant stores the user's stamp."""
+    return None if stamp is None else sha256_hex(f"{row_id}:{stamp}")

@@ -1,4 +1,4 @@
-"""Limits on guessing, shared by all workers through the database."""
+"""Limits on guessing. The counters are in the database, so all workers share them."""
 
 import hmac
 import ipaddress
@@ -9,7 +9,8 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeVar
 
 from ..common import clock
-from ..common.errors import OAuthError, UnavailableError
+from ..common.errors import OAuthError
+from ..common.password_checks import collecting_password_checks
 from ..config import Settings
 from ..storage.database import Database
 from ..storage.failures import explained_failures
@@ -18,80 +19,150 @@ from .usernames import normalize_username
 
 T = TypeVar("T")
 
-# An attempt that is not settled by then died with its worker.
+# An attempt that has no result after this long is assumed to have died with its worker.
 _PENDING_LIFETIME = 30
 _QUEUE_SECONDS = 5
 _QUEUE_POLL_SECONDS = 0.05
+_KNOWN_ADDRESS_LIFETIME = 30 * 86400
+_HALF_ID = 32
 
 
 class ThrottledError(OAuthError):
     def __init__(self, wait: float) -> None:
         seconds = max(1, math.ceil(wait))
-        description = f"Too many failed attempts. Try again in {seconds} s."
-        super().__init__("temporarily_unavailable", description, 429, {"Retry-After": str(seconds)})
+        super().__init__(
+            "temporarily_unavailable",
+            f"Too many failed attempts. Try again in {seconds} s.",
+            429,
+            {"Retry-After": str(seconds)},
+            reason="throttled",
+        )
 
 
 class Limit(NamedTuple):
+    """How many failures one counter may reach within the failure window."""
+
     counter_id: str
     failures: float
 
     def waived(self) -> "Limit":
-        """Failures still count, but refuse nobody."""
+        """Return a limit that still counts failures, but refuses nobody."""
         return self._replace(failures=math.inf)
 
 
 class Limits(NamedTuple):
-    pair: Limit  # one account from one address: the tightest, so one address locks nobody out
+    # One account from one address. It is the lowest, so that one address cannot lock a user out.
+    pair: Limit
     account: Limit
     address: Limit
 
 
 class Throttle:
+    """Counts wrong guesses, and refuses further attempts once a limit is reached."""
+
     def __init__(
         self, settings: Settings, database: Database, store: ThrottleStore, secret_key: bytes
     ) -> None:
         self._settings = settings
         self._database = database
         self._store = store
-        # Counter ids are keyed hashes, since people type passwords into the username field.
+        # Counter ids are keyed hashes, because people type passwords into the username field.
         self._key = hmac.digest(secret_key, b"flask-refreshauth throttle", "sha256")
 
-    def login_limits(self, username: str, address: str | None) -> Limits:
-        return self._limits("user", normalize_username(username), address)
+    def limit(self, failures: float, *name: str | None) -> Limit:
+        return Limit(hmac.digest(self._key, json.dumps(name).encode(), "sha256").hex(), failures)
 
-    def client_limits(self, client_id: str, address: str | None) -> Limits:
-        return self._limits("client", client_id, address)
+    def limits(self, kind: str, account: str, address: str | None) -> Limits:
+        """Return the three configured limits for guesses of this kind."""
+        settings, network = self._settings, network_of(address)
+        of_account = self.limit(settings.max_account_failures, kind, account, None)
+        of_pair = self.limit(settings.max_failures, kind, account, network)
+        # An account's counters share the first half of their id, so that unlock() can find them.
+        pair_id = of_account.counter_id[:_HALF_ID] + of_pair.counter_id[_HALF_ID:]
+        return Limits(
+            pair=of_pair._replace(counter_id=pair_id),
+            account=of_account,
+            address=self.limit(settings.max_address_failures, kind, None, network),
+        )
+
+    def login_limits(self, username: str, address: str | None) -> Limits:
+        return self.limits("user", normalize_username(username), address)
 
     def has_room(self, limits: Sequence[Limit]) -> bool:
-        """Whether an attempt could start at once. Raises if a limit is spent. It only reads."""
+        """Return whether an attempt could start now. Raise if a limit is reached. It only reads."""
         allowed = dict(limits)
         return _has_room(_current(self._store.get(allowed)), allowed)
 
-    def attempt(self, limits: Limits, check: Callable[[], T | None]) -> T | None:
-        """Run ``check`` if the limits allow another failure. None or an exception counts as one."""
-        allowed = dict(limits)
-        # A flood of refused guesses takes no lock. The commit lets the booking start afresh, as
-        # MariaDB refuses to lock a row that has changed since the transaction's first read.
-        self._database.transaction(lambda: self.has_room(limits))
-        # The attempt is booked before it runs, so that parallel guesses count against each other.
-        # While unsettled ones fill the allowance we queue: they may all be honest logins.
+    def attempt(self, limits: Sequence[Limit], check: Callable[[], T | None]) -> T | None:
+        """Run ``check`` if the limits allow another failure. A result of None is a failure."""
+        return self._attempt(lambda: limits, check)
+
+    def attempt_login(
+        self, username: str, address: str | None, check: Callable[[], T | None]
+    ) -> T | None:
+        """Like ``attempt``, but an address that recently logged in skips the account's limit."""
+        limits = self.login_limits(username, address)
+        # The exact username is used, or the owner of "a.lice" would also be known as "alice".
+        known_id = self.limit(0, "known address", username, network_of(address)).counter_id
+
+        def applicable_limits() -> Limits:
+            is_known = any(clock.now() < row.failures_until for row in self._store.get([known_id]))
+            return limits._replace(account=limits.account.waived()) if is_known else limits
+
+        return self._attempt(applicable_limits, check, known_id)
+
+    def unlock(self, username: str) -> None:
+        """Forget the account's failed logins, from all addresses."""
+        prefix = self.login_limits(username, None).account.counter_id[:_HALF_ID]
+
+        def work() -> None:
+            ids = self._store.ids_between(prefix + "0" * _HALF_ID, prefix + "f" * _HALF_ID)
+            for counter in self._store.lock(ids):
+                self._store.save(Counter(counter.id))
+
+        self._database.transaction(work)
+
+    def _attempt(
+        self,
+        find_limits: Callable[[], Sequence[Limit]],
+        check: Callable[[], T | None],
+        known_id: str | None = None,
+    ) -> T | None:
+        allowed = self._reserve(find_limits)
+        password_checks: list[bool] = []
+        try:
+            with explained_failures, collecting_password_checks(password_checks):
+                result = check()
+                if not self._database.is_joined():
+                    self._database.commit()  # whatever the app's callback wrote
+        except Exception:
+            if not self._database.is_joined():
+                self._database.rollback()
+            # A refusal or a crash is a wrong guess only if we saw that the password was wrong.
+            self._record(allowed, failed=not all(password_checks))
+            raise
+        self._record(allowed, failed=result is None, known_id=None if result is None else known_id)
+        return result
+
+    def _reserve(self, find_limits: Callable[[], Sequence[Limit]]) -> dict[str, float]:
+        """Count the attempt before it runs, so that parallel guesses count against each other."""
+
+        def read_limits() -> dict[str, float]:
+            self.has_room(limits := find_limits())
+            return dict(limits)
+
+        # This only reads, so a flood of refused guesses takes no lock. It is a transaction of its
+        # own because MariaDB refuses to lock a row that changed after the first read.
+        allowed = self._database.independent_transaction(read_limits)
+        # If unfinished attempts fill the allowance, we wait: they may all be legitimate logins.
         deadline = time.monotonic() + _QUEUE_SECONDS
-        while not self._database.transaction(lambda: self._book(allowed)):
+        while not self._database.independent_transaction(lambda: self._try_reserve(allowed)):
             if time.monotonic() > deadline:
                 raise ThrottledError(1)
             time.sleep(_QUEUE_POLL_SECONDS)
-        try:
-            with explained_failures:
-                result = check()
-                self._database.commit()  # what the app's callback wrote
-        except Exception as error:
-            self._database.rollback()
-            self._settle(allowed, failed=not isinstance(error, UnavailableError))
-            raise
-        self._settle(allowed, failed=result is None)
-        return result
+        return allowed
 
-    def _book(self, allowed: dict[str, float]) -> bool:
+    def _try_reserve(self, allowed: dict[str, float]) -> bool:
         counters = _current(self._store.lock(allowed))
         if not _has_room(counters, allowed):
             return False
@@ -100,29 +171,34 @@ class Throttle:
             self._store.save(each._replace(pending=each.pending + 1, pending_until=until))
         return True
 
-    def _settle(self, allowed: dict[str, float], *, failed: bool) -> None:
-        # Success forgives no failure: spellings share a counter, and one may be the guesser's own.
+    def _record(
+        self, allowed: dict[str, float], *, failed: bool, known_id: str | None = None
+    ) -> None:
+        # A success does not reset the counters. Similar usernames share them, and one of those
+        # accounts may belong to the attacker.
         def work() -> None:
-            for each in _current(self._store.lock(allowed)):
-                if failed and not each.failures:
-                    each = each._replace(failures_until=clock.now() + self._settings.failure_window)
+            now = clock.now()
+            for each in _current(self._store.lock([*allowed, *filter(None, [known_id])])):
+                if each.id == known_id:
+                    each = each._replace(failures_until=now + _KNOWN_ADDRESS_LIFETIME)
+                elif failed and not each.failures:
+                    each = each._replace(failures_until=now + self._settings.failure_window)
                 self._store.save(
                     each._replace(failures=each.failures + failed, pending=max(0, each.pending - 1))
                 )
 
-        self._database.transaction(work)
+        self._database.independent_transaction(work)
 
-    def _limits(self, kind: str, account: str, address: str | None) -> Limits:
-        def limit(failures: int, *parts: str | None) -> Limit:
-            name = json.dumps([kind, *parts]).encode()
-            return Limit(hmac.digest(self._key, name, "sha256").hex(), failures)
 
-        network = _network(address)
-        return Limits(
-            pair=limit(self._settings.max_failures, account, network),
-            account=limit(self._settings.max_account_failures, account, None),
-            address=limit(self._settings.max_address_failures, None, network),
-        )
+def network_of(address: str | None) -> str:
+    """Return what counts as one address. An IPv6 subscriber has a whole /64."""
+    try:
+        parsed = ipaddress.ip_address(address or "")
+    except ValueError:
+        return address or ""
+    if isinstance(parsed, ipaddress.IPv6Address):
+        return str(parsed.ipv4_mapped or parsed.packed[:8].hex())
+    return str(parsed)
 
 
 def _current(counters: Sequence[Counter]) -> list[Counter]:
@@ -137,17 +213,6 @@ def _current(counters: Sequence[Counter]) -> list[Counter]:
 
 
 def _has_room(counters: Sequence[Counter], allowed: dict[str, float]) -> bool:
-    if spent := [each for each in counters if each.failures >= allowed[each.id]]:
-        raise ThrottledError(max(each.failures_until for each in spent) - clock.now())
+    if reached := [each for each in counters if each.failures >= allowed[each.id]]:
+        raise ThrottledError(max(each.failures_until for each in reached) - clock.now())
     return all(each.failures + each.pending < allowed[each.id] for each in counters)
-
-
-def _network(address: str | None) -> str:
-    """An IPv6 subscriber holds a whole /64."""
-    try:
-        parsed = ipaddress.ip_address(address or "")
-    except ValueError:
-        return address or ""
-    if isinstance(parsed, ipaddress.IPv6Address):
-        return str(parsed.ipv4_mapped or parsed.packed[:8].hex())
-    return str(parsed)

@@ -1,6 +1,7 @@
-"""One form for the spellings that an app or its database may take for the same username.
+"""Normalizing usernames, so that a different spelling does not get a new allowance of guesses.
 
-It errs on the coarse side: two users who share a form only share their count of failed logins.
+An app or its database may treat many spellings as the same name, so this merges generously. Two
+users with the same normalized name share only their count of failed logins.
 """
 
 import math
@@ -9,9 +10,9 @@ import unicodedata
 
 # As in "LATIN SMALL LETTER O WITH STROKE", "COMBINING LATIN SMALL LETTER O", "KATAKANA LETTER O".
 _LETTER_NAME = re.compile(r".*?\b(?:LETTER|LIGATURE) (.+?)(?: WITH .*)?")
-# Where a character's name and category do not tell how it is collated.
+# For these characters, the name and the category do not show how they are collated.
 _IRREGULAR = {
-    "\N{GREEK SMALL LETTER IOTA}": "",  # case folding makes one of an accent that collations ignore
+    "\N{GREEK SMALL LETTER IOTA}": "",  # An ignored accent is case-folded to this letter.
     "\N{ARABIC TAIL FRAGMENT}": "",
     "\N{VEDIC SIGN ARDHAVISARGA}": "",
     "\N{VEDIC SIGN ROTATED ARDHAVISARGA}": "",
@@ -31,7 +32,7 @@ def normalize_username(username: str) -> str:
 
 
 def _base(character: str) -> str:
-    """MySQL's collations ignore more than Unicode decomposes, such as strokes and stretches."""
+    """Return the base letter. MySQL also ignores marks that Unicode does not split off."""
     if character in _IRREGULAR:
         return _IRREGULAR[character]
     category = unicodedata.category(character)

@@ -1,57 +1,98 @@
-"""``current_token``: what a protected view knows about its caller."""
+"""``current_token`` and ``current_user``: the caller of the current request."""
 
-import json
-from typing import Any, cast
+from typing import Any, TypeVar, cast, overload
 
-from flask import request
+from flask import Flask, Request, has_request_context
 from werkzeug.local import LocalProxy
 
+from ..common.errors import OAuthError
+from .access_token import AccessToken
+from .app_callbacks import CALLBACKS_KEY
+from .credentials import authenticate_request, verifier_of
+from .transport import current_flask_app, current_request
 from .verifier import VerifiedToken
 
-# Set on the request by require_token: the token, or None for an anonymous caller.
-REQUEST_ATTRIBUTE = "_refreshauth_token"
+User = TypeVar("User")
+
+# The request attribute that holds the AccessToken, or None for an anonymous caller.
+_ATTRIBUTE = "_refreshauth_token"
 
 
-class AccessToken:
-    """Read-only. ``scopes`` and ``claims`` are fresh copies, so changing them changes nothing."""
-
-    __slots__ = ("_token",)
-
-    def __init__(self, token: VerifiedToken) -> None:
-        self._token = token
-
-    @property
-    def subject(self) -> str | None:
-        """None for a client_credentials token, which speaks for no user."""
-        return self._token.subject
-
-    @property
-    def client_id(self) -> str:
-        return self._token.client_id
-
-    @property
-    def session_id(self) -> str | None:
-        return self._token.session_id
-
-    @property
-    def scopes(self) -> list[str]:
-        return list(self._token.scopes)
-
-    @property
-    def claims(self) -> dict[str, Any]:
-        claims: dict[str, Any] = json.loads(self._token.payload)
-        return claims
-
-    def __repr__(self) -> str:
-        return f"<AccessToken subject={self.subject!r} client_id={self.client_id!r}>"
+def remember_token(request: Request, app: Flask, token: VerifiedToken | None) -> AccessToken | None:
+    """Make this the request's ``current_token``. A user who is already loaded is kept."""
+    known: AccessToken | None = request.__dict__.get(_ATTRIBUTE)
+    if known is None or known._token != token:
+        known = None if token is None else AccessToken(token, app.extensions[CALLBACKS_KEY])
+        request.__dict__[_ATTRIBUTE] = known
+    return known
 
 
 def _find_token() -> AccessToken | None:
+    request = current_request()
+    if _ATTRIBUTE in request.__dict__:
+        known: AccessToken | None = request.__dict__[_ATTRIBUTE]
+        return known
+    # No guard has run yet. One that runs later does its own check and reports any error.
+    app = current_flask_app()
     try:
-        token = getattr(request, REQUEST_ATTRIBUTE)
-    except AttributeError:
-        raise RuntimeError("current_token exists only in a view under @require_token.") from None
-    return None if token is None else AccessToken(token)
+        token = authenticate_request(request, verifier_of(app))
+    except OAuthError:
+        token = None
+    return remember_token(request, app, token)
 
 
-current_token = cast(AccessToken, LocalProxy(_find_token))
+@overload
+def get_current_user() -> Any: ...
+@overload
+def get_current_user(user_class: type[User], /) -> User | None: ...
+def get_current_user(user_class: type[Any] = object, /) -> Any:
+    """Return the object behind ``current_user``, or None if the caller is not a user.
+
+    :param user_class: The class that the ``user_loader`` returns. Type checkers use it as the
+        type of the result, and TypeError is raised if the user is not an instance of it.
+    """
+    token = _find_token()
+    user = None if token is None else token.user
+    if user is not None and not isinstance(user, user_class):
+        raise TypeError(
+            f"The user_loader returned a {type(user).__name__}, not a {user_class.__name__}."
+        )
+    return user
+
+
+class _NoTokenError(AttributeError, RuntimeError):
+    """Raised when an attribute of ``current_token`` is read for an anonymous caller."""
+
+
+class _NoToken:
+    """The value of ``current_token`` for an anonymous caller."""
+
+    def __bool__(self) -> bool:
+        return False
+
+    def __getattr__(self, name: str) -> Any:
+        raise _NoTokenError(
+            f"current_token has no {name}, because this request has no valid token. "
+            "Put @require_token on the view, or test 'if current_token' first."
+        )
+
+    def __repr__(self) -> str:
+        return "<no access token>"
+
+
+class _CallerProxy(LocalProxy[Any]):
+    """LocalProxy is false after any RuntimeError, which would hide a ConfigurationError."""
+
+    __slots__ = ()
+
+    def __bool__(self) -> bool:
+        return has_request_context() and bool(self._get_current_object())
+
+
+_NO_TOKEN = _NoToken()
+
+#: The request's access token. It is false if the token is missing or invalid.
+current_token = cast(AccessToken, _CallerProxy(lambda: _find_token() or _NO_TOKEN))
+
+#: The result of the ``user_loader``. It is false for an anonymous caller and for a client.
+current_user: Any = _CallerProxy(get_current_user)

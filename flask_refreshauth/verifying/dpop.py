@@ -1,4 +1,4 @@
-"""DPoP proofs (RFC 9449 4.3)."""
+"""Verification of DPoP proofs (RFC 9449 4.3)."""
 
 import base64
 import hashlib
@@ -15,12 +15,12 @@ from ..common.limits import MAX_TOKEN_LENGTH
 from .jose import UNREADABLE, as_text, as_time, import_public_key, read_claims
 
 ALGORITHMS = ("ES256", "ES384", "ES512", "RS256", "PS256", "Ed25519")
-# Either way, since the clocks of phones and laptops are worse than those of servers.
+# The window applies in both directions, because clients' clocks are less accurate than servers'.
 PROOF_WINDOW = 60
 
 _DEFAULT_PORTS = {"http": 80, "https": 443}
 _REGISTRY = jws.JWSRegistry(algorithms=ALGORITHMS, strict_check_header=False)
-_REGISTRY.max_header_length = MAX_TOKEN_LENGTH  # the header holds a whole key
+_REGISTRY.max_header_length = MAX_TOKEN_LENGTH  # The header contains a whole public key.
 
 
 def accept_proof(
@@ -32,8 +32,8 @@ def accept_proof(
     access_token: str | None = None,
     bound_to: str | None = None,
 ) -> str:
-    """Check the proof, use it up, and return its key's thumbprint."""
-    if "," in proof:  # how WSGI servers join repeated headers
+    """Check the proof, record it as used, and return the thumbprint of its key."""
+    if "," in proof:  # WSGI servers join repeated headers with commas.
         raise invalid_proof("Send one DPoP header only.")
     if len(proof) > MAX_TOKEN_LENGTH:
         raise invalid_proof(f"A DPoP proof has at most {MAX_TOKEN_LENGTH} characters.")
@@ -66,7 +66,7 @@ def accept_proof(
 
 
 def _target(url: str) -> tuple[object, ...]:
-    """Without query and fragment, and normalised (RFC 3986 6.2)."""
+    """Return the normalized parts of a URL, without its query and fragment (RFC 3986 6.2)."""
     parts = urlsplit(url)
     port = parts.port or _DEFAULT_PORTS.get(parts.scheme)
     return parts.scheme, parts.hostname, port, unquote(parts.path) or "/"

@@ -1,90 +1,181 @@
-"""``require_token``: where it can be put."""
+"""``require_token``, and the kinds of object that it can protect."""
 
 import inspect
-from collections.abc import Callable, Iterable
-from datetime import timedelta
-from functools import wraps
-from typing import Any, TypeVar, overload
+import sys
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar, overload
 
-from flask import Blueprint
+from flask import Blueprint, Flask, Request, has_request_context
 from flask.views import View
+from werkzeug.wrappers import Response
 
-from ..common import values
-from ..common.scopes import Scopes, parse_scopes
-from .requirement import Requirement
+from ..common.errors import ConfigurationError, OAuthError
+from ..common.log import logger
+from .anonymous import is_exempt, is_static_file
+from .checks import check_request
+from .requirement import Conditions, Requirement
+from .responses import EarlyResponse, view_error_response
+from .transport import current_flask_app, current_request
+from .wrapping import ViewFunction, record_wrapping, wrap
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 Target = TypeVar("Target", bound=Callable[..., Any] | Blueprint)
 
+# None cannot be the default, because require_token(None) is a mistake that must be reported.
+_NO_TARGET: Any = object()
+_REQUIREMENTS = "_refreshauth_requirements"
+
 
 class Guard:
+    """The result of ``require_token(...)``.
+
+    Call it with a view, a blueprint or an app to protect that object. Call it with no argument to
+    check the current request.
+    """
+
     def __init__(self, requirement: Requirement) -> None:
-        self._enforce = requirement.enforce
+        self.requirement = requirement
+        self._unused_in = current_request().endpoint if has_request_context() else None
 
     @overload
     def __call__(self, /) -> None: ...
     @overload
     def __call__(self, target: Target, /) -> Target: ...
-    def __call__(self, target: Any = None, /) -> Any:
-        if target is None:  # as a before_request function
-            return self._enforce()
-        if isinstance(target, Blueprint):
-            target.before_request(self._enforce)
+    def __call__(self, target: Any = _NO_TARGET, /) -> Any:
+        self._unused_in = None
+        if target is _NO_TARGET:
+            return self.enforce()
+        if isinstance(target, Flask | Blueprint):
+            self._add_hook(target)
             return target
         if isinstance(target, type) and issubclass(target, View):
-            target.dispatch_request = self._wrap(target.dispatch_request)  # type: ignore[method-assign]
+            # Changing the class itself also protects the URLs at which it is already registered.
+            target.dispatch_request = self.protect(target.dispatch_request)  # type: ignore[method-assign]
             return target
-        if not callable(target):
-            raise TypeError("require_token takes keywords, as in require_token(scopes='read').")
-        return self._wrap(target)
+        _check_is_view_function(target)
+        record_wrapping(target, self.requirement)
+        return self.protect(target)
 
-    def _wrap(self, view: Callable[..., Any]) -> Callable[..., Any]:
-        enforce = self._enforce
+    def __del__(self) -> None:
+        if self._unused_in is not None:
+            logger.warning(
+                "require_token(...) was called in a request to %r and its result was not used, "
+                "so it checked nothing. Call verify_request(...) instead.",
+                self._unused_in,
+            )
 
-        @wraps(view)
-        def guarded(*args: Any, **kwargs: Any) -> Any:
-            enforce()
-            return view(*args, **kwargs)
+    def enforce(self) -> None:
+        """Check the current request, and end it with a refusal if it is not allowed."""
+        request = current_request()
+        try:
+            check_request(request, self.requirement)
+        except OAuthError as error:
+            raise _refusal(request, error) from None
 
-        @wraps(view)
-        async def guarded_async(*args: Any, **kwargs: Any) -> Any:
-            enforce()
-            return await view(*args, **kwargs)
+    def protect(self, view: ViewFunction) -> Any:
+        """Return a function that checks the request and then calls the view."""
+        guarded = wrap(view, self.enforce)
+        setattr(guarded, _REQUIREMENTS, (*requirements_of(view), self.requirement))
+        return guarded
 
-        return guarded_async if inspect.iscoroutinefunction(view) else guarded
+    def hook_for(self, guarded: Flask | Blueprint, *, public_static: bool = False) -> ViewFunction:
+        """Return the ``before_request`` function that protects an app or a blueprint."""
+
+        def require_token_hook() -> None:
+            request, app = current_request(), current_flask_app()
+            if is_exempt(request, app, guarded) or (public_static and is_static_file(request, app)):
+                return
+            self.enforce()
+
+        setattr(require_token_hook, _REQUIREMENTS, (self.requirement,))
+        return require_token_hook
+
+    def _add_hook(self, target: Flask | Blueprint) -> None:
+        try:
+            target.before_request(self.hook_for(target, public_static=isinstance(target, Flask)))
+        except AssertionError:  # Flask raises this when a setup method is called too late.
+            raise ConfigurationError(
+                f"It is too late to protect {target.name!r}. Apply require_token to a blueprint "
+                "before it is registered, and to an app before its first request."
+            ) from None
 
 
 @overload
 def require_token(target: Target, /) -> Target: ...
 @overload
+def require_token(*, optional: bool = False, **conditions: "Unpack[Conditions]") -> Guard: ...
 def require_token(
-    *,
-    scopes: Scopes | None = None,
-    roles: str | Iterable[str] | None = None,
-    optional: bool = False,
-    max_age: float | timedelta | None = None,
-) -> Guard: ...
-def require_token(
-    target: Any = None,
-    /,
-    *,
-    scopes: Scopes | None = None,
-    roles: str | Iterable[str] | None = None,
-    optional: bool = False,
-    max_age: float | timedelta | None = None,
+    target: Any = _NO_TARGET, /, *, optional: bool = False, **conditions: "Unpack[Conditions]"
 ) -> Any:
-    """Protect a view function, a view class or a blueprint.
+    """Require an access token for a view function, a view class, a blueprint or an app.
 
-    The token must have all of ``scopes``, and all of ``roles`` in its "roles" claim. ``max_age``
-    (seconds or a timedelta) bounds the time since the user logged in. With ``optional``, a request
-    that has no token gets through and ``current_token`` is falsy; a bad token is still refused.
+    Use it as a decorator below the route decorator, with or without arguments, or call it as in
+    ``require_token(scopes="read")(app)``. On an app, it protects every route except the
+    extension's own, static files and views marked with ``allow_anonymous``.
+
+    :param scopes: The token must have all of these scopes, a list or a space-separated string.
+    :param any_scope: The token must have at least one of these scopes.
+    :param roles: The token's ``roles`` claim must have all of these. A string is one role.
+    :param any_role: The token's ``roles`` claim must have at least one of these.
+    :param max_age: The user must have logged in at most this long ago, in seconds or a timedelta.
+    :param optional: Allow a request that has no token, for which ``current_token`` is false. An
+        invalid token is still refused.
+    :param load_user: By default, the ``user_loader`` is called if there is one, and the request is
+        refused if it finds no user. Pass False to skip this.
     """
-    checked = values.check_all(
-        {"scopes": scopes, "roles": roles, "max_age": max_age},
-        {
-            "scopes": parse_scopes,
-            "roles": values.several(values.text),
-            "max_age": values.duration(0),
-        },
-    )
-    guard = Guard(Requirement(optional=optional, **checked))
-    return guard if target is None else guard(target)
+    guard = Guard(Requirement.parse(optional, conditions))
+    return guard if target is _NO_TARGET else guard(target)
+
+
+def as_guard(candidate: object) -> Guard | None:
+    """Return the guard that an entry in a list of hooks or decorators stands for, if any."""
+    if candidate is require_token:
+        candidate = Guard(Requirement())
+    if not isinstance(candidate, Guard):
+        return None
+    candidate._unused_in = None
+    return candidate
+
+
+def requirements_of(function: object) -> tuple[Requirement, ...]:
+    """Return the requirements of the guards that run when this function is called."""
+    requirements: tuple[Requirement, ...] = getattr(function, "__dict__", {}).get(_REQUIREMENTS, ())
+    return requirements
+
+
+def _check_is_view_function(target: Any) -> None:
+    if hasattr(target, "add_resource"):
+        raise TypeError(
+            "require_token cannot protect an Api or a Namespace. Pass it to the constructor as "
+            "decorators=[require_token], or apply it to the app or the blueprint."
+        )
+    if not callable(target):
+        raise TypeError(
+            "require_token takes keywords, as in require_token(scopes='read'), or a view, a "
+            f"blueprint or an app. It was given an object of type {type(target).__name__}."
+        )
+    if isinstance(target, type):
+        if not issubclass(target, Response):  # Calling a response class is a working view.
+            raise TypeError(
+                f"require_token cannot protect the class {target.__name__}, which is not a "
+                "subclass of flask.views.View. Apply it to the methods that handle requests."
+            )
+        return
+    function = target if inspect.isroutine(target) else type(target).__call__
+    code = getattr(function, "__code__", None)
+    if code is not None and "start_response" in code.co_varnames[: code.co_argcount]:
+        raise TypeError(
+            "require_token cannot protect a WSGI application or middleware. "
+            "Apply it to the Flask app, as in require_token(app)."
+        )
+
+
+def _refusal(request: Request, error: OAuthError) -> Exception:
+    event, socketio = request.__dict__.get("event"), sys.modules.get("socketio.exceptions")
+    if socketio is not None and isinstance(event, dict) and event.get("message") == "connect":
+        # After any other exception in a connect handler, Flask-SocketIO keeps the connection.
+        refused: Exception = socketio.ConnectionRefusedError(error.description, error.body)
+        return refused
+    return EarlyResponse(view_error_response(error))

@@ -1,11 +1,11 @@
-"""The verifier's feed, fetched from the issuer."""
+"""Fetching keys and revocations from the issuer over HTTP."""
 
 import base64
 import logging
-import os
+import ssl
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
-from urllib.parse import quote, urlencode
+from urllib.parse import quote, urlencode, urlsplit
 
 import urllib3
 
@@ -14,10 +14,11 @@ from ..common.feed import METADATA_PATH, SIGNING_ALGORITHMS, Changes, Jwk
 from ..common.log import log_event
 from ..config import Settings
 from .jose import UNREADABLE, as_text, as_time, import_public_key
+from .process_local import ProcessLocal
 
 T = TypeVar("T")
 
-_MENDS = {
+_REMEDIES = {
     401: "check REFRESHAUTH_CLIENT_ID and REFRESHAUTH_CLIENT_SECRET",
     403: "run 'flask refreshauth clients update ID --introspect' on the issuer",
     404: "check REFRESHAUTH_ISSUER",
@@ -25,6 +26,8 @@ _MENDS = {
 
 
 class HttpFeed:
+    """The Feed that RemoteAuth uses. It calls the issuer's routes with client credentials."""
+
     def __init__(self, settings: Settings, client_id: str, client_secret: str) -> None:
         self._settings = settings
         credentials = f"{quote(client_id, safe='')}:{quote(client_secret, safe='')}"
@@ -33,7 +36,7 @@ class HttpFeed:
             "Content-Type": "application/x-www-form-urlencoded",
         }
         self._routes: str | None = None
-        self._pools: dict[int, urllib3.PoolManager] = {}  # by process: no socket crosses a fork
+        self._pool = ProcessLocal(self._create_pool)
 
     def changes_since(self, cursor: int) -> Changes:
         return self._call(f"{self._find_routes()}/revocations?cursor={cursor}", _read_changes)
@@ -45,13 +48,20 @@ class HttpFeed:
         form = urlencode({"proof_id": proof_id, "expires_at": int(expires_at) + 1})
         return self._call(f"{self._find_routes()}/proofs", lambda body: body["fresh"] is True, form)
 
+    def _create_pool(self) -> urllib3.PoolManager:
+        # urllib3 would use the SSLContext class that it imported at start-up, which fails with a
+        # RecursionError once gevent has patched the ssl module.
+        uses_tls = urlsplit(self._settings.issuer).scheme == "https"
+        context = ssl.create_default_context() if uses_tls else None
+        return urllib3.PoolManager(maxsize=10, ssl_context=context)
+
     def _find_routes(self) -> str:
         if self._routes is None:
             self._routes = self._call(self._settings.public_url(METADATA_PATH), self._read_routes)
         return self._routes
 
     def _read_routes(self, metadata: Any) -> str:
-        # RFC 8414 3.3. Our credentials go to no URL but the issuer's own.
+        # RFC 8414 3.3. The credentials must only be sent to the issuer's own URLs.
         routes = as_text(metadata["jwks_uri"]).removesuffix("/jwks")
         is_issuers = f"{routes}/".startswith(self._settings.public_url("/"))
         if metadata["issuer"] != self._settings.issuer or not is_issuers:
@@ -61,11 +71,8 @@ class HttpFeed:
         return routes
 
     def _call(self, url: str, read: Callable[[Any], T], form: str | None = None) -> T:
-        process = os.getpid()
-        if process not in self._pools:
-            self._pools.setdefault(process, urllib3.PoolManager(maxsize=10))
         try:
-            response = self._pools[process].request(
+            response = self._pool.get().request(
                 "GET" if form is None else "POST",
                 url,
                 body=form,
@@ -77,8 +84,8 @@ class HttpFeed:
         except urllib3.exceptions.HTTPError as error:
             raise _unavailable(str(error)) from None
         if response.status != 200:
-            mend = _MENDS.get(response.status, "see its log")
-            raise _unavailable(f"it answered {response.status}; {mend}")
+            remedy = _REMEDIES.get(response.status, "see its log")
+            raise _unavailable(f"it answered {response.status}; {remedy}")
         try:
             return read(response.json())
         except UNREADABLE:

@@ -1,4 +1,4 @@
-"""Reading JWTs that anyone may have written."""
+"""Helpers for parsing untrusted JWTs and keys."""
 
 import json
 import math
@@ -11,24 +11,27 @@ from ..common.feed import Jwk
 
 PublicKey = ECKey | OKPKey | RSAKey
 
-# joserfc and json raise all of these on well-formed base64 around odd JSON.
+# joserfc and json can raise any of these for valid base64 that contains unexpected JSON.
 UNREADABLE = (JoseError, ValueError, TypeError, LookupError, AttributeError, RecursionError)
 
-# Base64 lengths of a modulus of 2048 to 8192 bits, and of the exponent 65537.
+# These are the base64 lengths of a modulus of 2048 to 8192 bits, and of the exponent 65537.
 _RSA_MODULUS_LENGTHS = range(342, 1367)
 _RSA_EXPONENT_LENGTH = 4
 
 
 def import_public_key(jwk: Jwk) -> PublicKey:
-    """Raises one of UNREADABLE, also for a private key and for RSA that is weak or slow."""
+    """Return the key, or raise one of UNREADABLE.
+
+    Private keys are refused, and so are RSA keys that are weak or slow to verify with.
+    """
     if "d" in jwk:
-        raise ValueError("a private key")
+        raise ValueError("the key must be public")
     if jwk["kty"] == "EC":
         return ECKey.import_key({name: jwk[name] for name in ("kty", "crv", "x", "y")})
     if jwk["kty"] == "OKP":
         return OKPKey.import_key({name: jwk[name] for name in ("kty", "crv", "x")})
     if len(jwk["n"]) not in _RSA_MODULUS_LENGTHS or len(jwk["e"]) > _RSA_EXPONENT_LENGTH:
-        raise ValueError("an unusual RSA key")
+        raise ValueError("the RSA modulus or exponent has an unsupported size")
     return RSAKey.import_key({name: jwk[name] for name in ("kty", "n", "e")})
 
 

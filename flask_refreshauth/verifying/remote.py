@@ -1,4 +1,4 @@
-"""The extension for a service that has no database and trusts another app's tokens."""
+"""The extension for a service that has no database and accepts another app's tokens."""
 
 from urllib.parse import urlsplit
 
@@ -8,24 +8,30 @@ from ..common.errors import ConfigurationError
 from ..common.values import is_loopback
 from ..config import load_settings
 from .http_feed import HttpFeed
-from .verifier import EXTENSION_KEY, Verifier
+from .setup import VerifyingExtension
+from .verifier import Verifier
 
 
-class RemoteAuth:
-    """Makes ``require_token`` follow the issuer's keys and revocations over HTTP.
+class RemoteAuth(VerifyingExtension):
+    """Lets a separate service verify tokens, by fetching the issuer's keys and revocations.
 
-    It needs REFRESHAUTH_ISSUER, REFRESHAUTH_CLIENT_ID and REFRESHAUTH_CLIENT_SECRET.
+    It needs the settings REFRESHAUTH_ISSUER, REFRESHAUTH_CLIENT_ID and REFRESHAUTH_CLIENT_SECRET.
+
+    :param app: The Flask app. If it is omitted, call ``init_app`` later.
     """
 
     def __init__(self, app: Flask | None = None) -> None:
+        super().__init__()
         if app is not None:
             self.init_app(app)
 
     def init_app(self, app: Flask) -> None:
-        if EXTENSION_KEY in app.extensions:
-            raise ConfigurationError(
-                "This app has RefreshAuth or RemoteAuth already; one is enough."
-            )
+        """Read the app's settings and set it up. The issuer is not contacted yet.
+
+        :param app: The Flask app.
+        :raises ConfigurationError: If a setting is missing or invalid.
+        """
+        self._check_not_installed(app)
         settings = load_settings(app.config)
         if not app.config.get("REFRESHAUTH_ISSUER"):
             raise ConfigurationError(
@@ -47,4 +53,4 @@ class RemoteAuth:
                 "For development only, set REFRESHAUTH_ALLOW_HTTP = True."
             )
         feed = HttpFeed(settings, settings.client_id, settings.client_secret)
-        app.extensions[EXTENSION_KEY] = Verifier(settings, feed)
+        self._install_verifier(app, Verifier(settings, feed))

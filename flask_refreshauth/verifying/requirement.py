@@ -1,132 +1,89 @@
-"""``require_token``: what it checks on each request, and its answers (RFC 6750 3)."""
+"""The conditions that a valid token must also meet to be accepted by a view."""
 
-from collections.abc import Callable
+from collections.abc import Iterable
 from dataclasses import dataclass
-from urllib.parse import parse_qs
+from datetime import timedelta
+from typing import TypedDict
 
-from flask import Flask, Request, current_app
+from ..common import clock, values
+from ..common.errors import OAuthError
+from ..common.scopes import Scopes, parse_scopes
+from .verifier import VerifiedToken
 
-from ..common import clock
-from ..common.errors import (
-    ConfigurationError,
-    OAuthError,
-    invalid_proof,
-    invalid_request,
-    invalid_token,
-)
-from .current import REQUEST_ATTRIBUTE
-from .dpop import ALGORITHMS, accept_proof
-from .responses import EarlyResponse, as_server_error, error_response
-from .transport import current_request, request_urls, require_tls
-from .verifier import EXTENSION_KEY, VerifiedToken, Verifier
+Roles = str | Iterable[str]
 
-_current_app: Callable[[], Flask] = current_app._get_current_object  # type: ignore[attr-defined]
 
-_NO_TOKEN = "missing_token"
-_BEARER = 'Bearer realm="api"'
-_DPOP_ALGORITHMS = f'algs="{" ".join(ALGORITHMS)}"'
+class Conditions(TypedDict, total=False):
+    """The keyword arguments that ``require_token`` shares with the ``verify_`` functions."""
+
+    scopes: Scopes | None
+    any_scope: Scopes | None
+    roles: Roles | None
+    any_role: Roles | None
+    max_age: float | timedelta | None
+    load_user: bool
+
+
+_CHECKS: dict[str, values.Check] = {
+    "scopes": parse_scopes,
+    "any_scope": parse_scopes,
+    "roles": values.several(values.text),
+    "any_role": values.several(values.text),
+    "max_age": values.duration(0),
+    "load_user": values.flag,
+}
 
 
 @dataclass(frozen=True, slots=True)
 class Requirement:
+    """The validated arguments of one ``require_token`` or ``verify_`` call."""
+
     scopes: tuple[str, ...] = ()
+    any_scope: tuple[str, ...] = ()
     roles: tuple[str, ...] = ()
-    optional: bool = False
+    any_role: tuple[str, ...] = ()
     max_age: float | None = None
+    optional: bool = False
+    load_user: bool = True
 
-    def enforce(self) -> None:
-        """Raises unless the view may run, so that no caller can ignore a refusal."""
-        request = current_request()
-        if request.method == "OPTIONS" and "HTTP_ACCESS_CONTROL_REQUEST_METHOD" in request.environ:
-            # A CORS preflight carries no token; it is answered without the view.
-            raise EarlyResponse(current_app.make_default_options_response())
-        try:
-            # Under several guards, a DPoP proof must be spent only once.
-            token = request.__dict__.get(REQUEST_ATTRIBUTE) or _authenticate(request)
-            if token is not None:
-                self._authorize(token)
-            elif not self.optional:
-                raise OAuthError(_NO_TOKEN, "Send the header 'Authorization: Bearer <token>'.", 401)
-        except ConfigurationError as error:
-            raise EarlyResponse(error_response(as_server_error(error))) from None
-        except OAuthError as error:
-            raise self._refusal(error, request) from None
-        setattr(request, REQUEST_ATTRIBUTE, token)
+    @classmethod
+    def parse(cls, optional: bool, conditions: Conditions) -> "Requirement":
+        if unknown := conditions.keys() - _CHECKS.keys():
+            raise TypeError(
+                f"Unexpected keyword argument {min(unknown)!r}. "
+                f"The keywords are {', '.join(_CHECKS)} and optional."
+            )
+        checked = values.check_all(conditions, _CHECKS)
+        for name in ("any_scope", "any_role"):
+            # An empty list could mean either "everybody" or "nobody".
+            if checked.get(name) == ():
+                raise ValueError(f"{name} must not be empty.")
+        return cls(optional=optional, **checked)
 
-    def _authorize(self, token: VerifiedToken) -> None:
+    def authorize(self, token: VerifiedToken) -> None:
+        """Raise OAuthError unless the token meets every condition."""
         for scope in self.scopes:
             if scope not in token.scopes:
-                raise OAuthError("insufficient_scope", f"The scope '{scope}' is required.", 403)
+                raise _forbidden(f"The scope '{scope}' is required.", "missing_scope")
+        if self.any_scope and set(self.any_scope).isdisjoint(token.scopes):
+            raise _forbidden(_one_of("scopes", self.any_scope), "missing_scope")
         for role in self.roles:
             if role not in token.roles:
-                raise OAuthError("insufficient_scope", f"The role '{role}' is required.", 403)
+                raise _forbidden(f"The role '{role}' is required.", "missing_role")
+        if self.any_role and set(self.any_role).isdisjoint(token.roles):
+            raise _forbidden(_one_of("roles", self.any_role), "missing_role")
         if self.max_age is not None and (
             token.authenticated_at is None
             or int(clock.now()) - token.authenticated_at > self.max_age
-        ):  # RFC 9470 3
-            raise OAuthError("insufficient_user_authentication", "Log in again to do this.", 401)
-
-    def _refusal(self, error: OAuthError, request: Request) -> EarlyResponse:
-        response = error_response(error)
-        if error.error == _NO_TOKEN:  # RFC 6750 3.1: the challenge then has no error code
-            response.headers["WWW-Authenticate"] = _BEARER
-        elif error.status < 500:
-            parts = [f'error="{error.error}"', f'error_description="{error.description}"']
-            if error.status == 403 and self.scopes:
-                parts.append(f'scope="{" ".join(self.scopes)}"')
-            if error.error == "insufficient_user_authentication":
-                parts.append(f'max_age="{int(self.max_age or 0)}"')
-            scheme = "Bearer"
-            if _credentials(request)[0] == "dpop":
-                # RFC 9449 7.2. Some clients take a header that opens with DPoP to demand a nonce.
-                scheme = f"{_BEARER}, DPoP"
-                parts.append(_DPOP_ALGORITHMS)
-            if error.error == "invalid_dpop_proof":  # RFC 9449 7.1
-                response.status_code = 401
-            response.headers["WWW-Authenticate"] = f"{scheme} {', '.join(parts)}"
-        return EarlyResponse(response)
+        ):
+            error = "insufficient_user_authentication"  # RFC 9470 3
+            raise OAuthError(error, "Log in again to do this.", 401, reason="login_too_old")
 
 
-def _credentials(request: Request) -> tuple[str, str]:
-    scheme, _, text = request.environ.get("HTTP_AUTHORIZATION", "").strip().partition(" ")
-    return scheme.lower(), text.lstrip()
+def _forbidden(description: str, reason: str) -> OAuthError:
+    return OAuthError("insufficient_scope", description, 403, reason=reason)
 
 
-def _authenticate(request: Request) -> VerifiedToken | None:
-    verifier: Verifier | None = _current_app().extensions.get(EXTENSION_KEY)
-    if verifier is None:
-        raise ConfigurationError(
-            "require_token needs RefreshAuth or RemoteAuth: call init_app(app)."
-        )
-    scheme, text = _credentials(request)
-    has_token, query = scheme in ("bearer", "dpop"), request.query_string
-    if b"access_token" in query and "access_token" in parse_qs(query.decode("latin-1")):
-        raise invalid_request(
-            "An access token in the query string ends up in logs. Use the Authorization header.",
-            400 if has_token else 401,
-        )
-    if not has_token:
-        return None
-    require_tls(request.environ, verifier.settings)
-    token = verifier.verify(text, clock.now())
-    if verifier.settings.audience not in token.audience:
-        raise invalid_token("The access token is meant for another audience.")
-    if scheme == "dpop":
-        _check_possession(request, verifier, token, text)
-    elif token.key_thumbprint is not None:  # RFC 9449 7.2
-        raise invalid_token("The access token is bound to a key. Use the DPoP scheme.")
-    return token
-
-
-def _check_possession(
-    request: Request, verifier: Verifier, token: VerifiedToken, text: str
-) -> None:
-    if token.key_thumbprint is None:
-        raise invalid_token("The access token is not bound to a key. Use the Bearer scheme.")
-    proof = request.headers.get("DPoP")
-    if proof is None:
-        raise invalid_proof("The DPoP header is missing.")
-    urls = request_urls(request, verifier.public_root)
-    accept_proof(
-        proof, request.method, urls, verifier.feed, access_token=text, bound_to=token.key_thumbprint
-    )
+def _one_of(kind: str, names: Iterable[str]) -> str:
+    quoted = ", ".join(f"'{name}'" for name in names)
+    return f"One of the {kind} {quoted} is required."

@@ -1,19 +1,90 @@
-"""What RefreshAuth and RemoteAuth both do to make ``require_token`` work in an app."""
+"""The setup that RefreshAuth and RemoteAuth share to make ``require_token`` work in an app."""
 
-from flask import Flask
+from collections.abc import Callable
+from typing import Any, TypeVar
 
+from flask import Flask, Response
+
+from ..callbacks import make_sync
 from ..common.errors import ConfigurationError, OAuthError
-from .responses import error_response
+from ..common.log import logger
+from .app_callbacks import CALLBACKS_KEY, GuardCallbacks
+from .error_handling import intercept_refusals
+from .placement import apply_misplaced_guards, find_guard_problems
 from .verifier import EXTENSION_KEY, Verifier
+
+UserLoader = TypeVar("UserLoader", bound=Callable[[str], Any])
+ErrorFormatter = TypeVar("ErrorFormatter", bound=Callable[[OAuthError], Any])
 
 
 class VerifyingExtension:
-    """The base class of RefreshAuth and RemoteAuth."""
+    """The base class of RefreshAuth and RemoteAuth, with the callbacks for protected views."""
 
-    def _install_verifier(self, app: Flask, verifier: Verifier) -> None:
+    def __init__(self) -> None:
+        self._guard_callbacks = GuardCallbacks()
+
+    def user_loader(self, callback: UserLoader) -> UserLoader:
+        """Register the function that provides ``current_user``.
+
+        ``require_token`` calls it once per request, and answers 401 if it returns None.
+
+        :param callback: Takes the token's subject, a string, and returns the user or None. It may
+            be async.
+        """
+        self._guard_callbacks.user_loader = _checked(callback, "user_loader")
+        return callback
+
+    def error_formatter(self, callback: ErrorFormatter) -> ErrorFormatter:
+        """Register the function that builds the JSON body of a refusal in the app's own views.
+
+        It does not change the status, the headers or the responses of the extension's routes.
+
+        :param callback: Takes the OAuthError and returns the body, or None for the default body.
+            It may be async.
+        """
+        self._guard_callbacks.error_formatter = _checked(callback, "error_formatter")
+        return callback
+
+    def _check_not_installed(self, app: Flask) -> None:
         if EXTENSION_KEY in app.extensions:
             raise ConfigurationError(
-                "This app has RefreshAuth or RemoteAuth already; one is enough."
+                "This app already has RefreshAuth or RemoteAuth. Use only one."
             )
+
+    def _install_verifier(self, app: Flask, verifier: Verifier) -> None:
         app.extensions[EXTENSION_KEY] = verifier
-        app.register_error_handler(OAuthError, error_response)
+        app.extensions[CALLBACKS_KEY] = self._guard_callbacks
+        _finish_setup_at_first_request(app)
+
+
+def _checked(callback: Callable[..., Any], name: str) -> Callable[..., Any]:
+    if not callable(callback):
+        raise TypeError(f"{name} takes a function. Use it as a decorator: @auth.{name}.")
+    return make_sync(callback)
+
+
+def _finish_setup_at_first_request(app: Flask) -> None:
+    """Only at the first request are all of the app's routes and extensions known.
+
+    The hook removes itself, so later requests do not pay for it. It uses no lock, since a lock
+    could predate a fork. Requests that arrive together each repeat the steps, which is harmless.
+    """
+    dispatch = app.full_dispatch_request
+    apps_to_report = {"app": app}
+    is_finished = False
+
+    def first_request() -> Response:
+        nonlocal is_finished
+        if not is_finished:
+            problems = find_guard_problems(app)
+            if apps_to_report.pop("app", None) is not None:  # Only one thread gets it.
+                for problem in problems:
+                    logger.warning("%s", problem)
+            apply_misplaced_guards(app)
+            intercept_refusals(app)
+            is_finished = True
+            if app.full_dispatch_request is first_request:  # Other code may have wrapped it.
+                app.full_dispatch_request = dispatch  # type: ignore[method-assign]
+        return dispatch()
+
+    app.full_dispatch_request = first_request  # type: ignore[method-assign]

@@ -1,4 +1,4 @@
-"""Deciding whether an access token is good right now (RFC 9068 4)."""
+"""Deciding whether an access token is currently valid (RFC 9068 4)."""
 
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -22,7 +22,7 @@ _REGISTRY = jws.JWSRegistry(algorithms=SIGNING_ALGORITHMS)
 
 
 class VerifiedToken(NamedTuple):
-    """Immutable throughout, since requests share it."""
+    """The contents of a token with a valid signature. Requests share it, so it is immutable."""
 
     subject: str | None
     client_id: str
@@ -40,30 +40,33 @@ class VerifiedToken(NamedTuple):
 
 
 class Verifier:
+    """Checks the signature, claims, expiry and revocation of access tokens for one app."""
+
     def __init__(self, settings: Settings, feed: Feed, public_root: str | None = None) -> None:
         self.settings = settings
-        self.public_root = public_root  # this app's own URL, if known
+        self.public_root = public_root  # This app's own URL, if it is known.
+        self.schemes = frozenset(scheme.lower() for scheme in settings.token_schemes)
         self.feed = feed
         self.revocation_cache = RevocationCache(settings, feed)
-        # Only what can never change is cached: the signature, and what the claims say.
+        # Only results that cannot change are cached: the signature check and the parsed claims.
         self._decode_once = lru_cache(maxsize=_CACHED_TOKENS)(self._decode)
 
     def verify(self, text: str, now: float) -> VerifiedToken:
-        """Leaves the audience and the DPoP binding to the caller."""
+        """Return the token or raise OAuthError. The caller checks the audience and DPoP binding."""
         token = self._decode_once(text)
         if now >= token.expires_at + self.settings.leeway:
-            raise invalid_token("The access token has expired.")
+            raise invalid_token("The access token has expired.", "expired")
         revocation_cache = self.revocation_cache
         revocation_cache.sync_if_due(now)
         if (
             token.key_id not in revocation_cache.keys
             or not revocation_cache.revoked.keys().isdisjoint(token.tags)
         ):
-            raise invalid_token("The access token has been revoked.")
+            raise invalid_token("The access token has been revoked.", "revoked")
         return token
 
     def recognize(self, text: str) -> VerifiedToken | None:
-        """A session's token, even if it has expired or its claims have: enough to log out with."""
+        """Return a session's token for logging out, even if it or its claims have expired."""
         token = self._decode_once(text)
         self.revocation_cache.sync_if_due(clock.now())
         return (
@@ -84,9 +87,9 @@ class Verifier:
         self.revocation_cache.sync_if_due(now)
         key = self.revocation_cache.find_key(key_id)
         if key is None:
-            raise invalid_token("The access token was signed with an unknown key.")
+            raise invalid_token("The access token was signed with an unknown key.", "unknown_key")
         try:
-            # RFC 8725 3.1: the key decides the algorithm; the token only gets to agree.
+            # RFC 8725 3.1: the key determines the algorithm, and the token's header must match.
             if algorithm != key.algorithm or not _REGISTRY.get_alg(key.algorithm).verify(
                 header + b"." + payload, urlsafe_b64decode(signature), key.material
             ):
@@ -98,9 +101,11 @@ class Verifier:
     def _read(self, payload: bytes, key_id: str, now: float) -> VerifiedToken:
         claims = read_claims(payload)
         if claims["iss"] != self.settings.issuer:
-            raise invalid_token("The access token is from another issuer.")
+            raise invalid_token("The access token is from another issuer.", "wrong_issuer")
         if max(as_time(claims["iat"]), as_time(claims.get("nbf", 0))) > now + self.settings.leeway:
-            raise invalid_token("The access token is not valid yet. Check the clocks.")
+            raise invalid_token(
+                "The access token is not valid yet. Check the clocks.", "not_yet_valid"
+            )
         subject, token_id = as_text(claims["sub"]), as_text(claims["jti"])
         session_id = as_text(claims["sid"]) if "sid" in claims else None
         return VerifiedToken(
@@ -120,9 +125,9 @@ class Verifier:
         )
 
 
-@lru_cache(maxsize=64)  # all the tokens of one key have the same header
+@lru_cache(maxsize=64)  # All tokens signed with one key have the same header.
 def _read_header(encoded: bytes) -> tuple[str, str]:
-    """The algorithm and the key id."""
+    """Return the algorithm and the key id."""
     header = jws.extract_compact(encoded + b"..").headers()
     token_type, key_id = as_text(header.get("typ", "")), as_text(header["kid"])
     if token_type.lower() not in _TYPES:

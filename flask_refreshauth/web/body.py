@@ -1,4 +1,4 @@
-"""Reading a request's body once, within the limit, before the app's hooks can use it up."""
+"""Reading a request's body once, within the limit, before the app's hooks can consume it."""
 
 from flask import Request
 
@@ -9,7 +9,7 @@ _KEPT = "refreshauth.body"
 
 
 def keep_body(request: Request) -> None:
-    """A refusal is kept too, for the route to answer with. Hooks can still read the form."""
+    """Keep the body, or the error for the route to send. Hooks can still read the form."""
     if _KEPT not in request.environ:
         request.environ[_KEPT] = _read(request)
 
@@ -26,15 +26,15 @@ def _read(request: Request) -> bytes | OAuthError:
     declared = request.content_length or 0
     if declared > MAX_BODY_BYTES:
         return _too_large()
-    # One byte more, as a chunked body is silently cut off at the limit.
+    # One more byte is allowed, because a chunked body is silently cut off at the limit.
     request.max_content_length = MAX_BODY_BYTES + 1
     try:
         body = request.get_data()
-    except Exception:  # each WSGI server has errors of its own for broken chunks
+    except Exception:  # Each WSGI server raises its own errors for broken chunks.
         return _incomplete()
     if len(body) > MAX_BODY_BYTES:
         return _too_large()
-    # Under gunicorn, a body that was cut short just ends.
+    # Under gunicorn, a body that was cut short ends without an error.
     return _incomplete() if 0 < len(body) < declared else body
 
 

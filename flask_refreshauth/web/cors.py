@@ -4,10 +4,11 @@ from collections.abc import Collection
 
 from flask import Request, Response
 
-from ..clients.registry import ClientRegistry
 from ..common.errors import ConfigurationError, UnavailableError
+from ..services import Services
 
 _CLIENT_ORIGINS = "refreshauth.origins"
+_EXPOSED = "Retry-After, WWW-Authenticate"
 _PREFLIGHT = {
     "Access-Control-Allow-Methods": "GET, POST, DELETE",
     "Access-Control-Allow-Headers": "Authorization, Content-Type, DPoP",
@@ -16,26 +17,33 @@ _PREFLIGHT = {
 
 
 def limit_origins(request: Request, origins: Collection[str]) -> None:
-    """Once the client is known, only its own origins may read the answer."""
+    """Once the client is known, only its own origins may read the response."""
     request.environ[_CLIENT_ORIGINS] = origins
 
 
-def add_cors_headers(request: Request, response: Response, registry: ClientRegistry) -> None:
+def add_cors_headers(
+    request: Request, response: Response, services: Services, *, is_public: bool
+) -> None:
     origin = request.environ.get("HTTP_ORIGIN")
-    if origin is None:
+    if is_public:
+        response.headers["Access-Control-Allow-Origin"] = "*"
+    elif origin is None:
         return
-    response.vary.add("Origin")
-    allowed = request.environ.get(_CLIENT_ORIGINS)
-    if origin in (_all_origins(registry) if allowed is None else allowed):
+    else:
+        response.vary.add("Origin")
+        if not _is_allowed(origin, request, services):
+            return
         response.headers["Access-Control-Allow-Origin"] = origin
         response.headers["Access-Control-Allow-Credentials"] = "true"
-        response.headers["Access-Control-Expose-Headers"] = "Retry-After, WWW-Authenticate"
-        if request.method == "OPTIONS":
-            response.headers.update(_PREFLIGHT)
+    response.headers["Access-Control-Expose-Headers"] = _EXPOSED
+    if request.method == "OPTIONS":
+        response.headers.update(_PREFLIGHT)
 
 
-def _all_origins(registry: ClientRegistry) -> Collection[str]:
+def _is_allowed(origin: str, request: Request, services: Services) -> bool:
+    if (of_client := request.environ.get(_CLIENT_ORIGINS)) is not None:
+        return origin in of_client
     try:
-        return {origin for client in registry.enabled() for origin in client.allowed_origins}
+        return services.database.serve(lambda: services.traits.any_client_has(f"origin {origin}"))
     except (UnavailableError, ConfigurationError):
-        return ()
+        return False

@@ -5,17 +5,21 @@ from collections.abc import Mapping
 from typing import NamedTuple
 from urllib.parse import unquote, unquote_plus
 
+from flask import Request, Response
+
 from ..common.errors import invalid_client, invalid_request
 from ..common.limits import MAX_TOKEN_LENGTH
+
+CLIENT_PARAMETERS = frozenset(("client_id", "client_secret", "client_assertion"))
 
 
 class Credentials(NamedTuple):
     client_id: str
-    readings: list[str]  # of the secret; empty if none was sent
+    secrets: list[str]  # the possible decodings of the secret; empty if none was sent
 
 
 def read_credentials(authorization: str, parameters: Mapping[str, str]) -> Credentials:
-    if "client_assertion" in parameters:  # ignoring it would let a second method through
+    if "client_assertion" in parameters:  # Ignoring it would allow two methods in one request.
         raise invalid_request("client_assertion is not supported. Use HTTP Basic or client_secret.")
     scheme, _, encoded = authorization.strip().partition(" ")
     if scheme.lower() != "basic":
@@ -31,6 +35,15 @@ def read_credentials(authorization: str, parameters: Mapping[str, str]) -> Crede
     return basic
 
 
+def add_basic_challenge(request: Request, response: Response) -> None:
+    """Challenge only a client that tried HTTP Basic (RFC 6749 5.2).
+
+    A browser that sent no such header would answer the challenge with a login dialog.
+    """
+    if request.headers.get("Authorization", "").strip().lower().startswith("basic"):
+        response.headers["WWW-Authenticate"] = 'Basic realm="oauth", charset="UTF-8"'
+
+
 def _read_basic(encoded: str) -> Credentials:
     if len(encoded) > MAX_TOKEN_LENGTH:
         raise invalid_client(
@@ -43,10 +56,10 @@ def _read_basic(encoded: str) -> Credentials:
     try:
         text = raw.decode()
     except UnicodeError:
-        text = raw.decode("latin-1")  # what the requests library sends
+        text = raw.decode("latin-1")  # The requests library sends this.
     client_id, colon, secret = text.strip().partition(":")
     if not colon:
         raise invalid_client("The Basic credentials must have the form client_id:client_secret.")
-    # The RFC wants the secret form-encoded first. Many clients skip that, or do half of it.
-    readings = (each.strip() for each in (secret, unquote_plus(secret), unquote(secret)))
-    return Credentials(unquote(client_id).strip(), list(dict.fromkeys(filter(None, readings))))
+    # The RFC says to form-encode the secret first. Many clients do not, or do so only in part.
+    secrets = (each.strip() for each in (secret, unquote_plus(secret), unquote(secret)))
+    return Credentials(unquote(client_id).strip(), list(dict.fromkeys(filter(None, secrets))))

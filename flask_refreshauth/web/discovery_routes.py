@@ -1,4 +1,4 @@
-"""Public documents: the keys, and the server's metadata (RFC 8414)."""
+"""The public documents: the keys, and the server's metadata (RFC 8414)."""
 
 from typing import Any
 
@@ -16,48 +16,44 @@ def jwks(request: Request, server: Server) -> Response:
     if not keys:
         server.services.keyring.signing_key()
         keys = server.verifier.feed.public_keys()
-    return _public(json_response({"keys": keys}))
+    return json_response({"keys": keys})
 
 
 def metadata(request: Request, server: Server) -> Response:
-    """Lists a feature only if some client can use it."""
-    settings, users = server.services.settings, server.services.users
-    clients = server.services.registry.enabled()
-    routes = settings.public_url(settings.url_prefix)
-    grant_types = {grant_type for client in clients for grant_type in client.grant_types}
-    if users.user_authenticator is None:
-        grant_types.discard("password")
-    if users.browser_user_loader is None:
-        grant_types.discard("authorization_code")
-    methods = _SECRET_METHODS + ["none"] * any(client.public for client in clients)
+    return json_response(describe_server(server))
+
+
+def describe_server(server: Server) -> dict[str, Any]:
+    """Return the metadata. It lists a capability only if some client can use it."""
+    settings, traits = server.services.settings, server.services.traits
+    methods = _SECRET_METHODS + ["none"] * traits.any_client_has("public")
     document: dict[str, Any] = {
         "issuer": settings.issuer,
-        "token_endpoint": f"{routes}/token",
+        "token_endpoint": settings.route_url("/token"),
         "token_endpoint_auth_methods_supported": methods,
-        "revocation_endpoint": f"{routes}/revoke",
+        "revocation_endpoint": settings.route_url("/revoke"),
         "revocation_endpoint_auth_methods_supported": methods,
-        "jwks_uri": f"{routes}/jwks",
-        "grant_types_supported": sorted(grant_types),
+        "jwks_uri": settings.route_url("/jwks"),
+        "grant_types_supported": _usable_grant_types(server),
         "response_types_supported": [],
     }
-    if "authorization_code" in grant_types:
+    if traits.any_client_has("introspect"):
         document.update(
-            authorization_endpoint=f"{routes}/authorize",
-            response_types_supported=["code"],
-            response_modes_supported=["query"],
-            code_challenge_methods_supported=["S256"],
-            authorization_response_iss_parameter_supported=True,
-        )
-    if any(client.introspect for client in clients):
-        document.update(
-            introspection_endpoint=f"{routes}/introspect",
+            introspection_endpoint=settings.route_url("/introspect"),
             introspection_endpoint_auth_methods_supported=_SECRET_METHODS,
         )
-    if any(client.policy.dpop != "off" for client in clients):
+    if traits.any_client_uses_dpop():
         document.update(dpop_signing_alg_values_supported=dpop.ALGORITHMS)
-    return _public(json_response(document))
+    for hook in server.metadata_hooks:
+        hook(document)
+    return document
 
 
-def _public(response: Response) -> Response:
-    response.headers["Access-Control-Allow-Origin"] = "*"
-    return response
+def _usable_grant_types(server: Server) -> list[str]:
+    services = server.services
+    return sorted(
+        name
+        for name, grant_type in services.registry.options.grant_types.items()
+        if all(getattr(services.users, callback) for callback in grant_type.callbacks)
+        and services.traits.any_client_has(f"grant {name}")
+    )

@@ -13,7 +13,8 @@ from ..grants import base
 from ..grants.server import Server
 from ..verifying.dpop import PROOF_WINDOW
 from ..verifying.responses import json_response
-from .callers import authenticate_client, describe_caller
+from .callers import authenticate_client
+from .credentials import CLIENT_PARAMETERS
 from .parameters import read_body, read_query
 
 _NUMBER = re.compile(r"[0-9]{1,18}")
@@ -21,24 +22,24 @@ _SHA256_HEX = re.compile(r"[0-9a-f]{64}")
 
 
 def introspect(request: Request, server: Server) -> Response:
-    parameters = read_body(request)
+    parameters = read_body(request, CLIENT_PARAMETERS | {"token", "token_type_hint"})
     client = _authenticate_service(request, parameters, server)
-    asked = base.Request(parameters, describe_caller(request), client)
+    asked = base.Request(parameters, client=client)
     return json_response(server.create_endpoint_response("introspection", asked))
 
 
 def revocations(request: Request, server: Server) -> Response:
-    _authenticate_service(request, read_body(request), server)
-    cursor = read_query(request).get("cursor", "0")
+    _authenticate_service(request, read_body(request, CLIENT_PARAMETERS), server)
+    cursor = read_query(request, ["cursor"]).get("cursor", "0")
     if not _NUMBER.fullmatch(cursor):
-        raise invalid_request("The cursor must be the number from an earlier answer.")
+        raise invalid_request("The cursor must be the number from an earlier response.")
     changes = server.verifier.feed.changes_since(int(cursor))
     return json_response({**changes._asdict(), "key_ids": sorted(changes.key_ids)})
 
 
 def proofs(request: Request, server: Server) -> Response:
-    """Spends a DPoP proof on behalf of a service that has no database."""
-    parameters = read_body(request)
+    """Record a DPoP proof as used, for a service that has no database."""
+    parameters = read_body(request, CLIENT_PARAMETERS | {"proof_id", "expires_at"})
     _authenticate_service(request, parameters, server)
     proof_id, expires_at = parameters.get("proof_id", ""), parameters.get("expires_at", "")
     if not _SHA256_HEX.fullmatch(proof_id) or not _NUMBER.fullmatch(expires_at):

@@ -1,61 +1,69 @@
-"""The routes where clients get and give up tokens."""
+"""The routes where clients get tokens and revoke them."""
 
 from flask import Request, Response
 
 from ..clients.client import StoredClient
-from ..common.errors import invalid_grant, invalid_request
+from ..common.errors import invalid_request
 from ..grants import base
 from ..grants.server import Server
+from ..sessions.access_tokens import TokenResponse
+from ..sessions.rotation import SessionMatch
 from ..verifying.responses import json_response
-from .callers import authenticate_client, describe_caller, prove_key
-from .cookies import RefreshCookie
+from .callers import authenticate_client, identify_caller
+from .credentials import CLIENT_PARAMETERS
+from .delivery import delivery_for
 from .parameters import read_body
 
 
 def token(request: Request, server: Server) -> Response:
-    parameters = read_body(request)
-    if "grant_type" not in parameters:
-        raise invalid_request("Missing 'grant_type' in the request body.")
-    is_refresh, rotation = parameters["grant_type"] == "refresh_token", server.services.rotation
-    # One query reads the session and its client, which is nearly always the caller.
-    found = rotation.find(parameters.get("refresh_token", "")) if is_refresh else None
-    client = authenticate_client(request, parameters, server.services, found)
-    cookie = _cookie_of(client, request, server)
-    if cookie is not None and is_refresh:
-        if "refresh_token" in parameters:
-            raise invalid_request("This client's refresh token travels only in its cookie.")
-        if (refresh_token := cookie.read()) is None:
-            raise invalid_grant("There is no refresh cookie. Log in first.")
-        parameters["refresh_token"], found = refresh_token, rotation.find(refresh_token)
-    caller = describe_caller(request, prove_key(request, client, server.verifier))
-    # A refusal leaves the cookie alone: it may have lost a race to a request that set a new one.
-    body = server.create_token_response(base.Request(parameters, caller, client, found))
-    if cookie is None or "refresh_token" not in body:
-        return json_response(body)
-    refresh_token = body.pop("refresh_token")
-    response = json_response(body)
-    cookie.write(response, refresh_token)
-    return response
+    parameters = _read_token_request(request, server)
+    # One query reads the session and its client, which is nearly always the calling client.
+    match = server.services.rotator.find(parameters.get("refresh_token", ""))
+    client = authenticate_client(request, parameters, server.services, match)
+    return json_response(grant_tokens(request, server, client, parameters, match))
+
+
+def grant_tokens(
+    request: Request | None,
+    server: Server,
+    client: StoredClient,
+    parameters: dict[str, str],
+    match: SessionMatch | None,
+) -> TokenResponse:
+    """Run the grant for a client that is already known. ``auth.refresh`` also uses this."""
+    delivery = delivery_for(request, server.services, client)
+    delivery.check_origin()
+    if parameters["grant_type"] == "refresh_token":
+        sent = parameters.get("refresh_token")
+        if (text := delivery.refresh_token(sent)) != sent and text is not None:
+            parameters["refresh_token"], match = text, server.services.rotator.find(text)
+    caller = identify_caller(request, client, server.verifier)
+    # A refusal leaves the cookie alone. This request may have lost a race to one that renewed it.
+    tokens: TokenResponse = server.create_token_response(
+        base.Request(parameters, caller, client, match)
+    )
+    delivery.deliver(tokens)
+    return tokens
 
 
 def revoke(request: Request, server: Server) -> Response:
-    parameters = read_body(request)
+    parameters = read_body(request, CLIENT_PARAMETERS | {"token", "token_type_hint"})
     client = authenticate_client(request, parameters, server.services)
-    response = json_response({})
-    forms = [parameters]
-    if cookie := _cookie_of(client, request, server):
-        forms = [{"token": text} for text in (parameters.get("token"), cookie.read()) if text]
-        cookie.clear(response)
-    for form in forms:
-        server.create_endpoint_response(
-            "revocation", base.Request(form, describe_caller(request), client)
-        )
-    return response
+    delivery = delivery_for(request, server.services, client)
+    delivery.check_origin()
+    for text in delivery.tokens_to_revoke(parameters.get("token")):
+        form = {} if text is None else {"token": text}
+        server.create_endpoint_response("revocation", base.Request(form, client=client))
+    delivery.log_out()
+    return json_response({})
 
 
-def _cookie_of(client: StoredClient, request: Request, server: Server) -> RefreshCookie | None:
-    if client.policy.delivery != "cookie":
-        return None
-    cookie = RefreshCookie(request, server.services.settings, client)
-    cookie.require_allowed_origin()
-    return cookie
+def _read_token_request(request: Request, server: Server) -> dict[str, str]:
+    grant_type = read_body(request, ("grant_type",)).get("grant_type")
+    if grant_type is None:
+        raise invalid_request("Missing 'grant_type' in the request body.")
+    parameters = read_body(
+        request, CLIENT_PARAMETERS.union(server.grant_parameters.get(grant_type, ()))
+    )
+    parameters["grant_type"] = grant_type
+    return parameters

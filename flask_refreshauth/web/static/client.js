@@ -3,12 +3,15 @@
 
 // A request that hangs would hold the lock, and with it every tab.
 const TIMEOUT_MS = 30_000;
+// The server fills this in. A bundled copy of the module needs the issuer option instead.
+const ISSUER = null;
 const RESPONSE_PARAMETERS = ["code", "state", "iss", "error", "error_description"];
 
 export function createAuth({ clientId, url = new URL(".", import.meta.url), apiOrigins } = {}) {
   if (!clientId) throw new TypeError("createAuth needs a clientId.");
   if (!navigator.locks) throw new TypeError("createAuth needs a page on https or on localhost.");
   const routes = new URL(String(url).replace(/\/?$/, "/"), location.href);
+  const isServedByIssuer = ISSUER && routes.href === new URL(".", import.meta.url).href;
   const trusted = new Set((apiOrigins ?? [routes]).map((each) => new URL(each).origin));
   const name = `refreshauth ${routes} ${clientId}`;
   const changes = new EventTarget();
@@ -94,7 +97,7 @@ export function createAuth({ clientId, url = new URL(".", import.meta.url), apiO
     async loginWithRedirect({
       scope,
       redirectUri = location.origin + location.pathname,
-      issuer = routes.origin,
+      issuer = isServedByIssuer ? ISSUER : routes.origin,
     } = {}) {
       const request = await makeAuthorizationRequest(name, redirectUri, issuer);
       const query = encode({ client_id: clientId, scope, ...request });

@@ -1,4 +1,4 @@
-"""RFC 6749 4.1, with PKCE (RFC 7636) required of every client."""
+"""The authorization code grant (RFC 6749 4.1). Every client must use PKCE (RFC 7636)."""
 
 import re
 from typing import Any, NamedTuple
@@ -6,9 +6,21 @@ from typing import Any, NamedTuple
 from authlib.oauth2 import OAuth2Error, OAuth2Request, rfc6749
 from authlib.oauth2.rfc7636 import CodeChallenge
 
-from ..sessions.codes import new_code
-from ..storage.codes import CodeRow
-from .base import AuthlibClient, Grant, Request, Result
+from ...grants.base import AuthlibClient, Grant, Request, Result
+from .codes import AuthorizationCodes, new_code
+from .storage import CodeRow
+
+AUTHORIZATION_PARAMETERS = (
+    "response_type",
+    "client_id",
+    "redirect_uri",
+    "scope",
+    "state",
+    "code_challenge",
+    "code_challenge_method",
+    "dpop_jkt",
+    "max_age",
+)
 
 _SHA256_BASE64 = re.compile(r"[A-Za-z0-9_-]{43}")
 _SECONDS = re.compile(r"[0-9]{1,10}")
@@ -24,6 +36,11 @@ class _Code(NamedTuple):
 
 
 class AuthorizationCodeGrant(Grant, rfc6749.AuthorizationCodeGrant):
+    PARAMETERS = ("code", "code_verifier", "redirect_uri")
+    CALLBACKS = ("browser_user_loader", "identity_loader")
+
+    state: AuthorizationCodes
+
     def __init__(self, request: Request, server: object) -> None:
         super().__init__(request, server)
         self.register_hook("after_validate_authorization_request_payload", _check_request)
@@ -31,7 +48,7 @@ class AuthorizationCodeGrant(Grant, rfc6749.AuthorizationCodeGrant):
 
     @classmethod
     def check_authorization_endpoint(cls, request: OAuth2Request) -> bool:
-        """We take every request, so that the redirect URI is vetted before any error goes to it."""
+        """Accept every request, so that the redirect URI is checked before any error is sent."""
         return True
 
     @staticmethod
@@ -51,15 +68,15 @@ class AuthorizationCodeGrant(Grant, rfc6749.AuthorizationCodeGrant):
 
     def save_authorization_code(self, code: str, request: Request) -> None:
         challenge = request.form["code_challenge"]
-        self.services.codes.save(code, request.user, request.payload.redirect_uri, challenge)
+        self.state.save(code, request.user, request.payload.redirect_uri, challenge)
 
     def query_authorization_code(self, code: str, client: AuthlibClient) -> _Code | None:
-        row = self.services.codes.find(code, client.stored)
+        row = self.state.find(code, client.stored)
         return None if row is None else _Code(row, row.code_challenge)
 
     def create_token_response(self) -> Result:
         row = self.request.authorization_code.row
-        return 200, self.services.codes.redeem(row, self.stored_client, self.request.caller), []
+        return 200, self.state.redeem(row, self.stored_client, self.request.caller), []
 
 
 def _check_request(grant: AuthorizationCodeGrant, result: None) -> None:

@@ -1,0 +1,74 @@
+"""The checks of the database connection and of its schema."""
+
+from collections.abc import Iterator
+
+import sqlalchemy as sa
+from flask import current_app
+
+from ..common.findings import Finding, error, warning
+from ..storage.connections import MYSQL, is_psycopg_behind_pooler
+from ..storage.schema import Schema, missing_columns
+from ..storage.tables import ADDED_IN_FORMAT_2
+
+
+def check_connection(connection: sa.Connection) -> Iterator[Finding]:
+    dialect = connection.dialect.name
+    if dialect == "sqlite" and connection.engine.url.database in (None, "", ":memory:"):
+        yield error("The database is in memory. Set SQLALCHEMY_DATABASE_URI to a real one.")
+    if _is_autocommit(connection):
+        yield error("The database is in autocommit mode, so locks are not held. Turn it off.")
+    if _is_read_only(connection):
+        yield error(
+            "The database is read-only. The session's get_bind must send writes to the primary."
+        )
+    if dialect == "postgresql" and connection.get_isolation_level() != "READ COMMITTED":
+        yield warning(
+            "With this isolation_level, a call inside your transaction can fail with 503 after a "
+            "concurrent refresh. Use READ COMMITTED, or retry the transaction."
+        )
+    options = current_app.config.get("SQLALCHEMY_ENGINE_OPTIONS") or {}
+    is_off = options.get("connect_args", {}).get("prepare_threshold", 0) is None
+    if not is_off and is_psycopg_behind_pooler(connection):
+        yield warning(
+            "The database is behind a pooler, where prepared statements can fail. They are turned "
+            "off once the extension has run in a process. To turn them off from the start, add "
+            "connect_args={'prepare_threshold': None} to SQLALCHEMY_ENGINE_OPTIONS."
+        )
+
+
+def check_schema(connection: sa.Connection, schema: Schema) -> Iterator[Finding]:
+    advice = (
+        "Run 'flask db migrate' and 'flask db upgrade'."
+        if uses_migrations(connection)
+        else "Run 'flask refreshauth init-db'."
+    )
+    for name, table in schema.published.items():
+        missing = missing_columns(connection, table)
+        if missing is None:
+            report = warning if name in ADDED_IN_FORMAT_2 else error
+            yield report(f"The table {table.name} is missing. {advice}")
+        elif missing:
+            is_new = all(f"{name}.{column}" in ADDED_IN_FORMAT_2 for column in missing)
+            report = warning if is_new else error
+            yield report(f"The table {table.name} lacks {', '.join(missing)}. {advice}")
+
+
+def uses_migrations(connection: sa.Connection) -> bool:
+    has_history = sa.inspect(connection).has_table("alembic_version")
+    return has_history or "migrate" in current_app.extensions
+
+
+def _is_autocommit(connection: sa.Connection) -> bool:
+    if connection.dialect.name in MYSQL:
+        return bool(connection.exec_driver_sql("SELECT @@autocommit").scalar())
+    return getattr(connection.connection.dbapi_connection, "autocommit", None) is True
+
+
+def _is_read_only(connection: sa.Connection) -> bool:
+    if connection.dialect.name == "postgresql":
+        return bool(connection.exec_driver_sql("SHOW transaction_read_only").scalar() == "on")
+    if connection.dialect.name in MYSQL:
+        names = "('read_only', 'tx_read_only', 'transaction_read_only')"
+        rows = connection.exec_driver_sql(f"SHOW VARIABLES WHERE Variable_name IN {names}")
+        return any(value == "ON" for _, value in rows)
+    return connection.engine.url.query.get("mode") == "ro"

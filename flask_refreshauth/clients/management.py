@@ -1,0 +1,153 @@
+"""Creating, changing, revoking and deleting clients."""
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ..common import clock
+from ..common.errors import UnavailableError
+from ..config import Settings
+from ..storage.clients import ClientRow, ClientStore
+from ..storage.database import Database
+from .client import Client, StoredClient, check_client_id
+from .options import find_conflict
+from .registry import ClientRegistry, UnknownClientError, new_generation, new_row
+from .secrets import make_secret
+from .traits import ClientTraits
+
+# Tokens are still issued while a revoking transaction is open. It may stay open this long.
+_LONGEST_TRANSACTION = 3600
+
+
+@dataclass(frozen=True)
+class ClientManager:
+    """Writes to the clients table. Each method validates its input before it writes anything."""
+
+    settings: Settings
+    database: Database
+    store: ClientStore
+    registry: ClientRegistry
+    traits: ClientTraits
+    revoke_tag: Callable[[str, float, str, str], None]  # tag, expiry, client id, reason
+
+    def create(
+        self,
+        client_id: str,
+        options: Mapping[str, Any],
+        *,
+        secret: str | None = None,
+        public: bool = False,
+    ) -> Client:
+        check_client_id(client_id)
+        self._refuse_if_configured(client_id)
+        if public and secret is not None:
+            raise ValueError("A public client has no secret.")
+        generated, secret_hash = (
+            (None, None) if public else make_secret(secret, self.settings.bcrypt_rounds)
+        )
+        row = self._with_options(new_row(client_id, secret_hash), options)
+
+        def work() -> None:
+            stored = self.store.lock_or_add(row)
+            if not self.registry.is_defined(stored):  # It was in the settings once.
+                self._revoked(stored, "client_deleted")
+                self.store.save(row)
+            elif stored.generation != row.generation:
+                raise ValueError(f"The client {client_id!a} exists already.")
+            self.traits.invalidate(client_id)
+
+        self.database.transaction(work)
+        return self.registry.from_row(row).describe(generated)
+
+    def update(
+        self, client_id: str, options: Mapping[str, Any], *, disabled: bool | None = None
+    ) -> Client:
+        """An option that is set to None goes back to its default."""
+        if not isinstance(disabled, bool | None):
+            raise ValueError("disabled must be True or False.")
+        if options:
+            self._refuse_if_configured(client_id)
+
+        def change(row: ClientRow) -> ClientRow:
+            if not self.registry.is_defined(row):
+                raise UnknownClientError(client_id)
+            if options:
+                row = self._with_options(row, options)
+            if disabled and not row.disabled:
+                row = self._revoked(row, "client_disabled")
+            self.traits.invalidate(client_id)
+            return row if disabled is None else row._replace(disabled=disabled)
+
+        return self._change(client_id, change).describe()
+
+    def rotate_secret(self, client_id: str, overlap: float, chosen: str | None = None) -> Client:
+        self._refuse_if_configured(client_id)
+        generated, secret_hash = make_secret(chosen, self.settings.bcrypt_rounds)
+
+        def change(row: ClientRow) -> ClientRow:
+            if not self.registry.is_defined(row):
+                raise UnknownClientError(client_id)
+            if row.secret_hash is None:
+                raise ValueError("A public client has no secret.")
+            return row._replace(
+                secret_hash=secret_hash,
+                previous_secret_hash=row.secret_hash if overlap else None,
+                previous_secret_expires_at=clock.now() + overlap if overlap else None,
+            )
+
+        return self._change(client_id, change).describe(generated)
+
+    def revoke(self, client_id: str) -> None:
+        self._change(client_id, lambda row: self._revoked(row, "revoke_client"))
+
+    def delete(self, client_id: str) -> None:
+        self._refuse_if_configured(client_id)
+
+        def work() -> None:
+            self._revoked(self.registry.lock(client_id), "client_deleted")
+            self.store.delete(client_id)
+            self.traits.remove(client_id)
+
+        self.database.transaction(work)
+
+    def record_access_lifetime(self, client: StoredClient) -> None:
+        """A client's revocation must outlast its tokens, and the settings may have changed."""
+        lifetime = client.policy.access_lifetime
+
+        def change(row: ClientRow) -> ClientRow:
+            if row.generation != client.generation:
+                raise UnavailableError("The client is being changed. Try again.")
+            return row._replace(longest_access_lifetime=max(lifetime, row.longest_access_lifetime))
+
+        if lifetime > client.longest_access_lifetime:
+            self._change(client.client_id, change)
+
+    def _refuse_if_configured(self, client_id: str) -> None:
+        if client_id in self.registry.configured:
+            raise ValueError(
+                f"The client {client_id!a} is defined in REFRESHAUTH_CLIENTS. Change it there."
+            )
+
+    def _change(self, client_id: str, change: Callable[[ClientRow], ClientRow]) -> StoredClient:
+        def work() -> ClientRow:
+            row = change(self.registry.lock(client_id))
+            self.store.save(row)
+            return row
+
+        return self.registry.from_row(self.database.transaction(work))
+
+    def _revoked(self, row: ClientRow, reason: str) -> ClientRow:
+        until = clock.now() + row.longest_access_lifetime + _LONGEST_TRANSACTION
+        self.revoke_tag(row.generation, until, row.id, reason)
+        return row._replace(generation=new_generation())
+
+    def _with_options(self, row: ClientRow, changes: Mapping[str, Any]) -> ClientRow:
+        kept = {name: v for name, v in json.loads(row.options).items() if name not in changes}
+        options = {**kept, **self.registry.options.check(changes)}
+        row = row._replace(options=json.dumps(options, sort_keys=True))
+        client = self.registry.from_row(row)
+        if conflict := find_conflict(client):
+            raise ValueError(conflict)
+        longest = max(row.longest_access_lifetime, client.policy.access_lifetime)
+        return row._replace(longest_access_lifetime=longest)

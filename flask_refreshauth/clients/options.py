@@ -1,0 +1,115 @@
+"""The options that a client can have, and the checks on their values."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import urlsplit
+
+from ..common import values
+from ..common.policy import POLICY_CHECKS, resolve_policy
+from ..common.scopes import parse_scopes
+from .client import Client
+
+_SCRIPT_SCHEMES = ("javascript", "data", "vbscript", "file", "blob")
+_MAX_LIST_LENGTH = 16_000
+_MAX_STORED_LENGTH = 65_000  # MySQL's TEXT
+
+
+@dataclass(frozen=True)
+class GrantType:
+    """A grant that clients may be given, and the app's callbacks that it needs."""
+
+    name: str
+    callbacks: tuple[str, ...] = ()
+    short_name: str | None = None
+
+
+class ClientOptions:
+    """Validates options. Features add their grant types here."""
+
+    def __init__(self, app_wide_policy: Mapping[str, Any]) -> None:
+        self._app_wide_policy = app_wide_policy
+        self.grant_types: dict[str, GrantType] = {}
+        self.checks: dict[str, values.Check] = {
+            "scopes": parse_scopes,
+            "grant_types": self._check_grant_types,
+            "name": values.text,
+            "audience": short_list(values.text),
+            "redirect_uris": short_list(protected_url),
+            "allowed_origins": short_list(origin),
+            "first_party": values.flag,
+            "introspect": values.flag,
+            "introspect_audience": short_list(values.text),
+            **POLICY_CHECKS,
+        }
+
+    def check(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the options in their stored form. Those set to None are left out."""
+        checked = values.check_all(options, self.checks)
+        if len(ascii(checked)) > _MAX_STORED_LENGTH:
+            raise ValueError(f"The options must take at most {_MAX_STORED_LENGTH} characters.")
+        return checked
+
+    def as_fields(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        """Turn stored options into arguments for Client. Unknown options are ignored."""
+        own_policy = {name: value for name, value in options.items() if name in POLICY_CHECKS}
+        others = {
+            name: tuple(value) if isinstance(value, list) else value
+            for name, value in options.items()
+            if name in self.checks and name not in POLICY_CHECKS
+        }
+        return {**others, "policy": resolve_policy(self._app_wide_policy, own_policy)}
+
+    def _check_grant_types(self, value: object) -> tuple[str, ...]:
+        full_names = {
+            name: each.name
+            for each in self.grant_types.values()
+            for name in (each.short_name or each.name, each.name)
+        }
+        check_one = values.one_of(*sorted(full_names))
+        names = value.split() if isinstance(value, str) else value
+        return values.several(lambda name: full_names[check_one(name)])(names)
+
+
+def protected_url(value: object) -> str:
+    parts = values.url(value)
+    if parts.scheme == "http" and not values.is_loopback(parts.hostname):
+        raise ValueError("must use https, except on loopback")
+    if parts.scheme in _SCRIPT_SCHEMES:
+        raise ValueError(f"must not use the {parts.scheme} scheme")
+    return str(value)
+
+
+def origin(value: object) -> str:
+    """Return the origin in the form that a browser sends."""
+    parts = urlsplit(protected_url(value))
+    if not parts.hostname or parts.path not in ("", "/") or parts.query:
+        raise ValueError("must be origins with no path, such as https://app.example.com")
+    default_port = {"http": ":80", "https": ":443"}.get(parts.scheme, "")
+    return f"{parts.scheme}://{parts.netloc.lower().removesuffix(default_port)}"
+
+
+def short_list(check_one: values.Check) -> values.Check:
+    def check(value: object) -> tuple[str, ...]:
+        items = values.several(check_one)(value)
+        if len(ascii(items)) > _MAX_LIST_LENGTH:
+            raise ValueError(f"must take at most {_MAX_LIST_LENGTH} characters in all")
+        return items
+
+    return check
+
+
+def find_conflict(client: Client) -> str | None:
+    """Return what is wrong with this combination of options, if anything."""
+    policy = client.policy
+    if client.public and "client_credentials" in client.grant_types:
+        return "A public client has no secret, so it cannot use client_credentials."
+    if client.public and client.introspect:
+        return "A public client has no secret, so it cannot be allowed to introspect."
+    if client.public and policy.rotation == "reuse" and policy.dpop != "required":
+        return "rotation='reuse' needs a confidential client, or dpop='required'."
+    if "authorization_code" in client.grant_types and not client.redirect_uris:
+        return "The authorization_code grant needs redirect_uris."
+    if policy.delivery == "cookie" and not client.allowed_origins:
+        return "delivery='cookie' needs allowed_origins: the origins of the pages that log in."
+    return None

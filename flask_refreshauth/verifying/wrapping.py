@@ -1,0 +1,81 @@
+"""Wrapping view functions, and remembering which were wrapped so that mistakes can be found."""
+
+import inspect
+from collections.abc import Callable
+from contextlib import suppress
+from functools import wraps
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+from flask import has_request_context
+
+from .requirement import Requirement
+
+ViewFunction = Callable[..., Any]
+
+_MAX_LAYERS = 50
+
+
+class Wrapping(NamedTuple):
+    """One use of ``require_token`` or ``allow_anonymous`` on a function."""
+
+    requirement: Requirement | None  # It is None for allow_anonymous.
+    is_decorator: bool  # It was written with "@" on the function's definition.
+
+
+_wrappings: WeakKeyDictionary[object, set[Wrapping]] = WeakKeyDictionary()
+
+
+def wrap(view: ViewFunction, before: Callable[[], object]) -> Any:
+    """Return a function that calls ``before`` and then the view. It is async if the view is."""
+
+    def wrapper(*args: Any, **kwargs: Any) -> Any:
+        before()
+        return view(*args, **kwargs)
+
+    async def async_wrapper(*args: Any, **kwargs: Any) -> Any:
+        before()
+        return await view(*args, **kwargs)
+
+    return wraps(view)(async_wrapper if inspect.iscoroutinefunction(view) else wrapper)
+
+
+def record_wrapping(view: ViewFunction, requirement: Requirement | None) -> None:
+    """Remember that registering this view itself would bypass the wrapper around it."""
+    if has_request_context():  # Flask-RESTful applies method_decorators in every request.
+        return
+    layers = layers_of(view)
+    wrapping = Wrapping(requirement, _is_being_defined(layers[-1]))
+    for layer in layers:
+        with suppress(TypeError):  # Some callable objects cannot be weakly referenced.
+            _wrappings.setdefault(layer, set()).add(wrapping)
+
+
+def wrappings_of(view: object) -> set[Wrapping]:
+    """Return the wrappings that were made around this view."""
+    try:
+        return set(_wrappings.get(layers_of(view)[0], ()))
+    except TypeError:
+        return set()
+
+
+def layers_of(view: object) -> list[object]:
+    """Return the view and the functions that it wraps, from the outermost to the innermost."""
+    layers = [view.__func__ if inspect.ismethod(view) else view]
+    while len(layers) < _MAX_LAYERS and (inner := getattr(layers[-1], "__wrapped__", None)):
+        layers.append(inner.__func__ if inspect.ismethod(inner) else inner)
+    return layers
+
+
+def _is_being_defined(function: object) -> bool:
+    """Return whether a caller is executing the function's definition, as a decorator's does."""
+    if not inspect.isfunction(function):
+        return False
+    code = function.__code__
+    last_line = max(line or 0 for _, _, line in code.co_lines())
+    frame = inspect.currentframe()
+    while frame is not None:
+        if any(constant is code for constant in frame.f_code.co_consts):
+            return code.co_firstlineno <= frame.f_lineno <= last_line
+        frame = frame.f_back
+    return False

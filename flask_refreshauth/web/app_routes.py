@@ -1,0 +1,176 @@
+"""The calls with which an app builds its own login, refresh and logout routes."""
+
+import json
+import logging
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any
+
+from flask import Request, Response, after_this_request, current_app, has_request_context
+
+from ..clients.client import StoredClient
+from ..common import clock, values
+from ..common.errors import OAuthError, invalid_grant
+from ..common.limits import MAX_IDENTIFIER_LENGTH, MAX_PASSWORD_LENGTH, MAX_TOKEN_LENGTH
+from ..common.log import log_event
+from ..common.policy import POLICY_CHECKS
+from ..common.text import is_plain
+from ..grants.revocation import RevocationEndpoint
+from ..grants.server import Server
+from ..sessions.access_tokens import TokenResponse
+from ..sessions.login import Login
+from ..sessions.scopes import grant_scopes
+from ..storage.sessions import Details
+from ..users.identity import Identity
+from ..verifying.transport import current_request, require_tls
+from .callers import caller_address, identify_caller
+from .delivery import delivery_for
+from .parameters import check_parameters
+from .token_routes import grant_tokens
+
+_WARNED_OF_HTTP = "refreshauth.warned_of_http"
+
+
+def authenticate(server: Server, username: object, password: object) -> Identity | None:
+    services, request = server.services, request_if_any()
+    _warn_if_plain_http(request, server, "authenticate")
+    if not isinstance(username, str) or not isinstance(password, str):
+        return None
+    is_name = len(username) <= MAX_IDENTIFIER_LENGTH and is_plain(username)
+    if not is_name or len(password) > MAX_PASSWORD_LENGTH:
+        return None
+    address = None if request is None else caller_address(request)
+    return services.database.call(
+        lambda: services.passwords.authenticate(username, password, None, address)
+    )
+
+
+def login_details(
+    server: Server, claims: Mapping[str, Any] | None, lifetimes: Mapping[str, object]
+) -> dict[str, Any]:
+    """Check the per-login arguments of ``issue_tokens``, and return them in their stored form."""
+    details = values.check_all(lifetimes, POLICY_CHECKS)
+    if claims is not None and not isinstance(claims, Mapping):
+        raise TypeError(f"claims must be a dict, not {type(claims).__name__}.")
+    if claims:
+        serialized = server.services.signer.as_json(dict(claims))
+        if len(serialized) > MAX_TOKEN_LENGTH:
+            raise ValueError(f"claims must take at most {MAX_TOKEN_LENGTH} characters as JSON.")
+        details["claims"] = json.loads(serialized)
+    return details
+
+
+def issue_tokens(
+    server: Server, subject: str, client_id: str, scope: object, details: Details, *, commit: bool
+) -> dict[str, Any]:
+    services, request = server.services, request_if_any()
+    _warn_if_plain_http(request, server, "issue_tokens")
+
+    def start() -> tuple[StoredClient, TokenResponse]:
+        client = _active_client(server, client_id)
+        identity = services.users.load(subject)
+        if identity is None:
+            raise invalid_grant("The identity_loader does not know this subject.")
+        scopes = grant_scopes(_scope_text(scope), client, identity)
+        caller = identify_caller(request, client, server.verifier)
+        login = Login(client, identity, scopes, caller, "app", clock.now(), details)
+        return client, services.starter.start(login)
+
+    client, tokens = services.database.call(start, commit=commit)
+    delivery_for(request, services, client).deliver(tokens)
+    _forbid_caching(request)
+    return dict(tokens)
+
+
+def refresh(server: Server, token: object, client_id: object, scope: object) -> dict[str, Any]:
+    services, request = server.services, _secure_request(server)
+    parameters = check_parameters([("refresh_token", token), ("scope", _scope_text(scope))])
+    parameters["grant_type"] = "refresh_token"
+
+    def run_grant() -> TokenResponse:
+        match = services.rotator.find(parameters.get("refresh_token", ""))
+        is_usable = match and match.client.client_id == client_id and not match.client.disabled
+        client = match.client if match and is_usable else _active_client(server, client_id)
+        return grant_tokens(request, server, client, parameters, match)
+
+    tokens = services.database.call(run_grant)
+    _forbid_caching(request)
+    return dict(tokens)
+
+
+def revoke_token(server: Server, token: object, client_id: object) -> bool:
+    services, request = server.services, _secure_request(server)
+    endpoint = RevocationEndpoint(server)
+    sent = None
+    with suppress(OAuthError):  # RFC 7009 2.2: an invalid token is not an error.
+        sent = check_parameters([("token", token)]).get("token")
+
+    def revoke_for(client: StoredClient) -> bool:
+        delivery = delivery_for(request, services, client)
+        # A forged request has no token to send, so the Origin matters for the cookie alone.
+        if sent is None or (request is not None and request.origin is not None):
+            delivery.check_origin()
+        texts = filter(None, delivery.tokens_to_revoke(sent))
+        found = list(filter(None, (endpoint.query_token(text, None) for text in texts)))
+        if any(each.client_id != client.client_id for each in found):
+            raise invalid_grant("The token was issued to another client.")
+        for each in found:
+            endpoint.revoke_token(each, None)
+        delivery.log_out()
+        return bool(found)
+
+    def revoke() -> bool:
+        if client_id is not None:
+            return revoke_for(_active_client(server, client_id))
+        found = None if sent is None else endpoint.query_token(sent, None)
+        owner = None if found is None else services.registry.find(found.client_id)
+        return owner is not None and revoke_for(owner)
+
+    return services.database.call(revoke)
+
+
+def request_if_any() -> Request | None:
+    return current_request() if has_request_context() else None
+
+
+def _secure_request(server: Server) -> Request | None:
+    if (request := request_if_any()) is not None:
+        require_tls(request.environ, server.services.settings)
+    return request
+
+
+def _warn_if_plain_http(request: Request | None, server: Server, call: str) -> None:
+    """Existing apps use these calls behind proxies that hide the scheme, so they only warn."""
+    if request is None:
+        return
+    try:
+        require_tls(request.environ, server.services.settings)
+    except OAuthError as error:
+        warned = current_app.extensions.setdefault(_WARNED_OF_HTTP, set())
+        if call not in warned:
+            warned.add(call)
+            log_event(logging.WARNING, "plain_http", call=call, advice=error.description)
+
+
+def _active_client(server: Server, client_id: object) -> StoredClient:
+    if isinstance(client_id, str) and (client := server.services.registry.find_active(client_id)):
+        return client
+    raise OAuthError("invalid_client", "The client is unknown or disabled.")
+
+
+def _scope_text(scope: object) -> str | None:
+    if scope is None or isinstance(scope, str):
+        return scope
+    names: list[Any] = list(scope) if isinstance(scope, Iterable) else [scope]
+    if not all(isinstance(name, str) for name in names):
+        raise OAuthError("invalid_scope", "The scope must be a string or a list of strings.")
+    return " ".join(names)
+
+
+def _forbid_caching(request: Request | None) -> None:
+    def add_header(response: Response) -> Response:
+        response.headers["Cache-Control"] = "no-store"  # RFC 6749 5.1
+        return response
+
+    if request is not None:
+        after_this_request(add_header)

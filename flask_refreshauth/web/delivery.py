@@ -1,0 +1,136 @@
+"""How a client's refresh token travels: in the body, or in a cookie that scripts cannot read."""
+
+import logging
+from typing import Any
+
+from flask import Request, Response, after_this_request
+
+from ..clients.client import StoredClient
+from ..common.errors import invalid_grant, invalid_request
+from ..common.hashing import sha256_hex
+from ..common.log import log_event
+from ..services import Services
+from ..sessions.access_tokens import TokenResponse
+from ..sessions.refresh_token import RefreshToken
+from .urls import public_path
+
+_MAX_COOKIES = 10
+_LOGGED_OUT = "none"
+
+
+class Delivery:
+    """The default: the refresh token is a parameter of the request and a field of the response."""
+
+    def check_origin(self) -> None:
+        """Refuse a request that another site may have forged."""
+
+    def refresh_token(self, sent: str | None) -> str | None:
+        """Return the token to refresh, given the one in the request's parameters."""
+        return sent
+
+    def tokens_to_revoke(self, sent: str | None) -> list[str | None]:
+        return [sent]
+
+    def deliver(self, tokens: TokenResponse) -> None:
+        """Hand a new refresh token to the client. This may take it out of ``tokens``."""
+
+    def log_out(self) -> None:
+        """Make the client forget its refresh token."""
+
+
+class CookieDelivery(Delivery):
+    """Keeps the refresh token in an HttpOnly cookie.
+
+    A sibling subdomain can set a cookie of the same name, to log the user in to the attacker's
+    account. A second cookie therefore names the session. Its ``__Host-`` prefix means that only
+    this host can set it. The refresh cookie cannot have that prefix, which requires ``Path=/``.
+    """
+
+    def __init__(self, request: Request, services: Services, client: StoredClient) -> None:
+        settings = services.settings
+        self._request = request
+        self._services = services
+        self._client = client
+        self._name = f"__Secure-refreshauth-{sha256_hex(client.client_id)[:12]}"
+        self._default_path = self._public_path(settings.url_prefix)
+        self._path = self._public_path(settings.cookie_path or settings.url_prefix)
+        # Several apps may share a host, each under its own prefix.
+        owner = f"{self._default_path} {client.client_id}"
+        self._session_cookie = f"__Host-refreshauth-{sha256_hex(owner)[:12]}"
+        self._attributes: dict[str, Any] = {
+            "secure": True,
+            "httponly": True,
+            "samesite": settings.cookie_samesite,
+        }
+
+    def check_origin(self) -> None:
+        # Browsers send Origin with every POST, and a page cannot forge it.
+        if self._request.origin not in self._client.allowed_origins:
+            raise invalid_request(
+                "The Origin header is not one of the client's allowed_origins.", 403
+            )
+
+    def refresh_token(self, sent: str | None) -> str:
+        if sent is not None:
+            if self._services.legacy_tokens.handles(sent):
+                return sent
+            raise invalid_request("This client's refresh token travels only in its cookie.")
+        found = self._cookies()
+        if (session := self._request.cookies.get(self._session_cookie)) is not None:
+            found = [text for text in found if _session_mark(text) == session]
+        if len(found) > 1:
+            raise invalid_request("The refresh cookie is repeated. Log in again.")
+        if not found:
+            self._warn_if_out_of_reach()
+            raise invalid_grant("There is no refresh cookie. Log in first.", "missing")
+        return found[0]
+
+    def tokens_to_revoke(self, sent: str | None) -> list[str | None]:
+        return [text for text in (sent, *self._cookies()[:_MAX_COOKIES]) if text]
+
+    def deliver(self, tokens: TokenResponse) -> None:
+        if (text := tokens.pop("refresh_token", None)) is not None:
+            self._set(text, int(tokens.refresh_lifetime), _session_mark(text))
+
+    def log_out(self) -> None:
+        self._set("", 0, _LOGGED_OUT)
+
+    def _set(self, text: str, max_age: int, session: str) -> None:
+        policy = self._client.policy
+        longest = int(min(policy.idle_lifetime, policy.absolute_lifetime))
+
+        @after_this_request
+        def set_cookies(response: Response) -> Response:
+            attributes = self._attributes
+            response.set_cookie(self._name, text, max_age, path=self._path, **attributes)
+            response.set_cookie(self._session_cookie, session, longest, path="/", **attributes)
+            if self._path != self._default_path:  # An outdated copy would look like a replay.
+                response.delete_cookie(self._name, path=self._default_path, **attributes)
+            return response
+
+    def _cookies(self) -> list[str]:
+        return list(dict.fromkeys(filter(None, self._request.cookies.getlist(self._name))))
+
+    def _public_path(self, path: str) -> str:
+        return public_path(self._request, self._services.settings, path).rstrip("/") or "/"
+
+    def _warn_if_out_of_reach(self) -> None:
+        here = self._public_path(self._request.path)
+        if not f"{here}/".startswith(f"{self._path.rstrip('/')}/"):
+            advice = "Set REFRESHAUTH_COOKIE_PATH to a path that covers this route."
+            log_event(logging.WARNING, "cookie_out_of_reach", path=here, advice=advice)
+
+
+_IN_BODY = Delivery()
+
+
+def delivery_for(request: Request | None, services: Services, client: StoredClient) -> Delivery:
+    """Outside a request there are no cookies, so the token stays in the body."""
+    if request is None or client.policy.delivery != "cookie":
+        return _IN_BODY
+    return CookieDelivery(request, services, client)
+
+
+def _session_mark(text: str) -> str:
+    token = RefreshToken.parse(text)
+    return "" if token is None else sha256_hex(token.session_id)[:32]

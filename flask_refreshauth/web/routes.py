@@ -1,0 +1,109 @@
+"""The blueprint, and the handling that all of our routes share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Literal
+
+from flask import Blueprint, Request, Response, after_this_request, current_app
+from jinja2 import FileSystemLoader
+from werkzeug.exceptions import MethodNotAllowed
+
+from ..common.errors import ConfigurationError, OAuthError
+from ..grants.server import Server
+from ..verifying.responses import as_server_error, error_response
+from ..verifying.transport import BLUEPRINT_NAME, current_request, require_tls
+from .body import keep_body
+from .cors import add_cors_headers
+from .credentials import add_basic_challenge
+from .pages import error_page
+
+Handler = Callable[..., Response]
+# "api" answers in JSON, with CORS for the origins that clients list. "public" answers in JSON that
+# any origin may read. "page" answers in HTML, which no other origin may read.
+Kind = Literal["api", "public", "page"]
+
+
+class Routes:
+    """Collects the routes of the core and of the features in one blueprint."""
+
+    def __init__(self, server: Server) -> None:
+        self.server = server
+        self.blueprint = blueprint = Blueprint(BLUEPRINT_NAME, __name__)
+        self._kinds: dict[str | None, Kind] = {}
+        self._paths: set[str] = set()
+        self._templates = FileSystemLoader(Path(__file__).with_name("templates"))
+        blueprint.jinja_loader = self._templates
+        blueprint.url_value_preprocessor(self._before_app_hooks)
+        blueprint.app_url_value_preprocessor(self._explain_wrong_method)
+        blueprint.after_request(self._add_cors_headers)
+
+    def add(self, methods: str, path: str, handler: Handler, kind: Kind = "api") -> None:
+        """Add a route under REFRESHAUTH_URL_PREFIX. Its endpoint is named after the handler.
+
+        The handler is called as ``handler(request, server, **url_arguments)``.
+        """
+        self.add_at_root(methods, self.server.services.settings.url_prefix + path, handler, kind)
+
+    def add_at_root(self, methods: str, path: str, handler: Handler, kind: Kind = "api") -> None:
+        name = handler.__name__
+        is_new = f"{BLUEPRINT_NAME}.{name}" not in self._kinds
+        self._kinds[f"{BLUEPRINT_NAME}.{name}"] = kind
+        self._paths.add(path)
+        view = self._as_view(handler, kind) if is_new else None
+        self.blueprint.add_url_rule(path, name, view, methods=methods.split())
+
+    def add_templates(self, module_file: str) -> None:
+        """Look for templates in the ``templates`` folder next to a feature's module."""
+        self._templates.searchpath.append(str(Path(module_file).with_name("templates")))
+
+    def _as_view(self, handler: Handler, kind: Kind) -> Handler:
+        server = self.server
+        settings, database = server.services.settings, server.services.database
+
+        def view(**arguments: Any) -> Response:
+            request = current_request()
+            try:
+                require_tls(request.environ, settings)
+                return database.serve(lambda: handler(request, server, **arguments))
+            except ConfigurationError as error:
+                return error_response(as_server_error(error))
+            except OAuthError as error:
+                return error_page(error) if kind == "page" else _api_error(request, error)
+
+        return view
+
+    def _before_app_hooks(self, endpoint: str | None, values: object) -> None:
+        # Our routes have their own defences against CSRF. This runs before Flask-WTF's check,
+        # whichever extension was registered first.
+        if csrf := current_app.extensions.get("csrf"):
+            csrf.exempt(self.blueprint)
+        keep_body(current_request())
+
+    def _explain_wrong_method(self, endpoint: str | None, values: object) -> None:
+        """Replace Flask's HTML page for a 405 on one of our paths, which no client could read."""
+        if endpoint is not None:
+            return
+        request = current_request()
+        error = request.routing_exception
+        if isinstance(error, MethodNotAllowed) and request.path in self._paths:
+            allowed = sorted(error.valid_methods or ())
+            names = " or ".join(each for each in allowed if each not in ("HEAD", "OPTIONS"))
+            advice = f"Use {names}" + (
+                ", with the parameters in the body." * (names == "POST") or "."
+            )
+            refusal = OAuthError("invalid_request", advice, 405, {"Allow": ", ".join(allowed)})
+            after_this_request(lambda _: error_response(refusal))
+
+    def _add_cors_headers(self, response: Response) -> Response:
+        request = current_request()
+        kind = self._kinds.get(request.endpoint)
+        if kind in ("api", "public"):
+            add_cors_headers(request, response, self.server.services, is_public=kind == "public")
+        return response
+
+
+def _api_error(request: Request, error: OAuthError) -> Response:
+    response = error_response(error)
+    if error.error == "invalid_client":
+        add_basic_challenge(request, response)
+    return response
