@@ -13,6 +13,7 @@ from .common.limits import MAX_LEEWAY
 from .common.policy import POLICY_CHECKS
 
 _PREFIX = "REFRESHAUTH_"
+_SHORTEST_KEY_LIFETIME = 3600
 # This is used until the app sets its URL. The issuer is never taken from a Host header.
 _PLACEHOLDER_ISSUER = "http://localhost"
 
@@ -29,6 +30,9 @@ class Settings:
     allow_http: bool = False
     algorithm: str = "ES256"
     signing_keys: tuple[str, ...] = field(default=(), repr=False)
+    key_lifetime: float | None = None
+    auto_purge: bool = True
+    proof_store: str | None = field(default=None, repr=False)
     sync_interval: float = 1
     max_staleness: float = 30
     leeway: float = 5
@@ -81,6 +85,12 @@ def _pem(value: object) -> str:
     return pem
 
 
+def _redis_url(value: object) -> str:
+    if not values.text(value).startswith(("redis://", "rediss://", "unix://")):
+        raise ValueError("must be a Redis URL, such as redis://localhost:6379/0")
+    return str(value)
+
+
 def _clients(value: object) -> Mapping[str, Mapping[str, Any]]:
     if not isinstance(value, Mapping) or not all(
         isinstance(name, str) and isinstance(options, Mapping) for name, options in value.items()
@@ -107,6 +117,9 @@ _CHECKS: dict[str, values.Check] = {
     "allow_http": values.flag,
     "algorithm": values.one_of(*SIGNING_ALGORITHMS),
     "signing_keys": values.several(_pem),
+    "key_lifetime": values.duration(_SHORTEST_KEY_LIFETIME),
+    "auto_purge": values.flag,
+    "proof_store": _redis_url,
     "sync_interval": values.duration(0),
     "max_staleness": values.duration(0),
     "leeway": values.duration(0, MAX_LEEWAY),

@@ -14,7 +14,7 @@ from .clients.client import DEFAULT_GRANT_TYPES, Client
 from .common.errors import ConfigurationError
 from .common.scopes import Scopes
 from .context import current_server, current_services
-from .feature import Feature
+from .feature import Feature, with_requirements
 from .features.authorization_code import AuthorizationCode
 from .services import Services
 from .sessions.listing import Session
@@ -61,7 +61,7 @@ class RefreshAuth(VerifyingExtension):
         super().__init__()
         self._db, self._session, self._metadata = db, session, metadata
         self._users = UserCallbacks()
-        self._features = _check_features([AuthorizationCode(), *features])
+        self._features = with_requirements([AuthorizationCode(), *features])
         if (known_metadata := find_metadata(db, session, metadata)) is not None:
             self._define_tables(known_metadata)
         if app is not None:
@@ -182,6 +182,7 @@ class RefreshAuth(VerifyingExtension):
         scope: Scopes | None = None,
         *,
         claims: Mapping[str, Any] | None = None,
+        methods: Iterable[str] | None = None,
         access_lifetime: Duration | None = None,
         idle_lifetime: Duration | None = None,
         absolute_lifetime: Duration | None = None,
@@ -193,6 +194,7 @@ class RefreshAuth(VerifyingExtension):
         :param client_id: The client that gets the tokens.
         :param scope: The scopes to grant. The default is all that the client and the user may have.
         :param claims: Claims for every token of this session. The loader's claims override them.
+        :param methods: How the app authenticated the user (RFC 8176), such as ``["pwd", "otp"]``.
         :param access_lifetime: Seconds or a timedelta. It can only shorten the client's.
         :param idle_lifetime: The same, for the time since the last refresh.
         :param absolute_lifetime: The same, for the time since this login.
@@ -204,7 +206,7 @@ class RefreshAuth(VerifyingExtension):
             "absolute_lifetime": absolute_lifetime,
         }
         server, user = current_server(), subject_text(subject)
-        details = app_routes.login_details(server, claims, lifetimes)
+        details = app_routes.login_details(server, claims, methods, lifetimes)
         return app_routes.issue_tokens(server, user, client_id, scope, details, commit=commit)
 
     def refresh(
@@ -278,15 +280,6 @@ class RefreshAuth(VerifyingExtension):
         for feature in self._features:
             feature.define_tables(schema)
         return schema
-
-
-def _check_features(features: list[Feature[Any]]) -> list[Feature[Any]]:
-    for feature in features:
-        if not isinstance(feature, Feature):
-            raise ConfigurationError("features must be a list of instances, as in [DeviceFlow()].")
-    if len({feature.extension_key() for feature in features}) < len(features):
-        raise ConfigurationError("Each feature may be listed only once.")
-    return features
 
 
 def _write(work: Callable[[Services], T], commit: bool) -> T:

@@ -53,6 +53,7 @@ class Services:
         self.send_signal = send_signal = app.send_signal
         self.hooks = hooks = SessionHooks()
         self.purge_rules: list[PurgeRule] = []
+        self.checks: list[Callable[[], Iterable[Finding]]] = []
         self.client_checks: list[Callable[[StoredClient], Iterable[Finding]]] = []
         self.used_values = UsedValueStore(database, tables)
         self.session_store = sessions = SessionStore(database, tables)
@@ -75,7 +76,9 @@ class Services:
         self.keyring = Keyring(
             settings, database, keys, secret_keys, configured_keys, app.keys_changed
         )
-        self.signer = signer = TokenSigner(settings, self.keyring, self.clients, app.dump_json)
+        self.signer = signer = TokenSigner(
+            settings, self.keyring, self.clients, hooks, app.dump_json
+        )
 
         self.starter = SessionStarter(
             settings, database, sessions, users, signer, revoker, hooks, send_signal

@@ -8,7 +8,7 @@ from flask import Flask
 
 from flask_refreshauth import RegisterExtensionMixin
 
-from . import account, admin, login_page, notes, openapi, pages
+from . import account, admin, api_docs, login_page, mcp, notes, openapi, pages, single_sign_on
 from .api import install_error_handler
 from .extensions import auth, db, login_manager
 from .secret_key import load_or_create_secret_key
@@ -39,7 +39,17 @@ def create_app(config: Mapping[str, Any] | None = None) -> App:
     app.register_extension(auth)
     app.register_extension(login_manager)
 
-    for module in (account, admin, login_page, notes, openapi, pages):
+    for module in (
+        account,
+        admin,
+        api_docs,
+        login_page,
+        mcp,
+        notes,
+        openapi,
+        pages,
+        single_sign_on,
+    ):
         app.register_blueprint(module.blueprint)
     install_error_handler(app)
     app.cli.add_command(seed)

@@ -1,10 +1,11 @@
-"""The extensions, made once and bound to an app by the factory."""
+"""The extensions, which the factory binds to an app."""
 
 from flask_login import LoginManager
 from flask_sqlalchemy import SQLAlchemy
 from sqlalchemy.orm import DeclarativeBase
 
 from flask_refreshauth import RefreshAuth
+from flask_refreshauth.features import MCP, ApiKeys, DeviceFlow, OpenID, Passkeys, SecondFactor
 
 
 class Base(DeclarativeBase):
@@ -12,5 +13,16 @@ class Base(DeclarativeBase):
 
 
 db = SQLAlchemy(model_class=Base)
-auth = RefreshAuth(db=db)
+openid = OpenID()
+auth = RefreshAuth(
+    db=db,
+    features=[
+        ApiKeys(),
+        DeviceFlow(),
+        MCP(path="/mcp", scopes="notes:read notes:write", default_scopes="notes:read"),
+        Passkeys(),
+        SecondFactor(),
+        openid,
+    ],
+)
 login_manager = LoginManager()

@@ -1,10 +1,12 @@
-"""The app's own login, with Flask-Login. The authorization code flow sends users here."""
+"""The app's own login, with Flask-Login. The extension's pages send users here."""
 
 import hashlib
+import re
 import time
 from dataclasses import dataclass
+from urllib.parse import urlsplit
 
-from flask import Blueprint, redirect, render_template, request, session, url_for
+from flask import Blueprint, current_app, redirect, render_template, request, session, url_for
 from flask.typing import ResponseReturnValue
 from flask_login import UserMixin, current_user, login_user, logout_user
 from flask_wtf import FlaskForm
@@ -24,7 +26,7 @@ class BrowserUser(UserMixin):
     identity: Identity
 
     def get_id(self) -> str:
-        """It changes with the password, which logs browsers out as well."""
+        """The id changes with the password, so a new password logs browsers out too."""
         stamp = hashlib.sha256(str(self.identity.stamp).encode()).hexdigest()
         return f"{self.identity.subject}:{stamp}"
 
@@ -63,9 +65,10 @@ def login() -> ResponseReturnValue:
         return _page(form, "The username or password is wrong.", 400)
     login_user(BrowserUser(identity))
     session["logged_in_at"] = time.time()
-    # Only ever back to the authorization endpoint: this must not be an open redirect.
+    # The target must be one of the extension's pages, or this would be an open redirect.
     target = request.args.get("next", "")
-    is_ours = target.startswith(url_for("refreshauth.authorize") + "?") and target.isprintable()
+    our_pages = urlsplit(current_app.config["REFRESHAUTH_ISSUER"]).path.rstrip("/") + "/oauth/"
+    is_ours = re.fullmatch(rf"{re.escape(our_pages)}[a-z_/-]+(\?[!-~]*)?", target)
     return redirect(target if is_ours else url_for(".login"), 303)
 
 

@@ -15,7 +15,7 @@ from .users import find_user
 
 _ROLES_BY_USERNAME = {"alice": "user", "bob": "user", "admin": "admin"}
 DEMO_PASSWORDS = {username: f"{username}-password" for username in _ROLES_BY_USERNAME}
-_ALL_SCOPES = "account admin notes:read notes:write sessions"
+_ALL_SCOPES = "account admin api-keys factors notes:read notes:write sessions"
 
 
 @click.command()
@@ -55,6 +55,17 @@ def _clients(issuer: str) -> dict[str, dict[str, Any]]:
             "grant_types": ["authorization_code", "refresh_token"],
             "redirect_uris": ["http://127.0.0.1/callback"],
             "dpop": "optional",
+        },
+        "terminal": {
+            "name": "Notes in a terminal",
+            "scopes": "notes:read notes:write",
+            "grant_types": ["device_code", "refresh_token"],
+        },
+        "swagger": {
+            "name": "Swagger UI",
+            "scopes": "account admin notes:read notes:write sessions",
+            "grant_types": ["authorization_code", "refresh_token"],
+            "redirect_uris": [f"{issuer}/docs/oauth2-redirect.html"],
         },
         # For sample_service. Its secret comes from 'flask refreshauth clients rotate-secret'.
         "reports": {"scopes": "", "grant_types": [], "introspect": True},

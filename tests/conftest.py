@@ -10,6 +10,7 @@ from flask import Flask
 from .support.api import Api
 from .support.app import Site
 from .support.live import live_sample
+from .support.node import NodeProject
 from .support.servers import Server
 
 pytest_plugins = ["pytester"]
@@ -111,3 +112,8 @@ def few_rounds():
     app.config["REFRESHAUTH_BCRYPT_ROUNDS"] = 4
     with app.app_context():
         yield
+
+
+@pytest.fixture(scope="session")
+def node_project(tmp_path_factory):
+    return NodeProject(tmp_path_factory.mktemp("node"))

@@ -64,9 +64,8 @@ def print_table(
 def _cell(value: object) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
-    text = (
-        " ".join(value) if isinstance(value, list | tuple) else "" if value is None else str(value)
-    )
+    items = value if isinstance(value, list | tuple) else [] if value is None else [value]
+    text = " ".join(json.dumps(each) if isinstance(each, dict) else str(each) for each in items)
     # Values such as a user agent are untrusted, and must not be able to control the terminal.
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text) or "-"
 

@@ -7,7 +7,6 @@ from flask import current_app
 from flask.cli import with_appcontext
 
 from ..clients.client import StoredClient
-from ..clients.options import find_conflict
 from ..common.errors import ConfigurationError, UnavailableError
 from ..common.findings import Finding, error, warning
 from ..config import Settings, load_secret_keys
@@ -84,6 +83,8 @@ def _check_stored_state(services: Services) -> Iterator[Finding]:
                 for level, message in _check_client(client, services):
                     yield Finding(level, f"Client {client.client_id}: {message}")
             services.keyring.check()
+            for feature_check in services.checks:
+                yield from feature_check()
     except UnavailableError:
         yield error("The database cannot be reached. Check SQLALCHEMY_DATABASE_URI.")
     except ConfigurationError as problem:
@@ -100,7 +101,7 @@ def _check_client(client: StoredClient, services: Services) -> Iterator[Finding]
                 services.users.require(callback)
             except ConfigurationError as problem:
                 yield error(str(problem))
-    if conflict := find_conflict(client):
+    if conflict := services.registry.options.find_conflict(client):
         yield error(conflict)
     if "password" in client.grant_types:
         yield warning("RFC 9700 forbids the password grant. Prefer authorization_code.")

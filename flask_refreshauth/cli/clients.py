@@ -1,5 +1,6 @@
 """``flask refreshauth clients ...``"""
 
+import json
 from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
@@ -41,6 +42,13 @@ _OPTIONS = [
     click.option("--reuse-grace", **_DURATION),
     click.option("--dpop", metavar="off|optional|required"),
     click.option("--delivery", metavar="body|cookie"),
+    click.option(
+        "--set",
+        "by_name",
+        multiple=True,
+        metavar="NAME=VALUE",
+        help="Any other option, such as a feature's. The value is JSON or plain text. Repeatable.",
+    ),
 ]
 _secret_option = click.option(
     "--ask-secret", is_flag=True, help="Prompt for a secret of your own, instead of generating one."
@@ -145,7 +153,18 @@ def delete(client_id: str) -> None:
 
 
 def _given(options: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if value not in (None, ())}
+    by_name = dict(map(_parse_assignment, options.pop("by_name")))
+    return {name: value for name, value in options.items() if value not in (None, ())} | by_name
+
+
+def _parse_assignment(text: str) -> tuple[str, object]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise click.BadParameter("write NAME=VALUE", param_hint="--set")
+    try:
+        return name, json.loads(value)
+    except (ValueError, RecursionError):
+        return name, value
 
 
 def _prompt_secret(ask: bool) -> str | None:
@@ -156,7 +175,7 @@ def _prompt_secret(ask: bool) -> str | None:
 def _record(client: Client) -> dict[str, Any]:
     record = asdict(client)
     secret = record.pop("secret")
-    record.update(record.pop("policy"))
+    record.update(record.pop("policy"), **record.pop("feature_options"))
     return record if secret is None else {**record, "secret": secret}
 
 

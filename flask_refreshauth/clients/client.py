@@ -1,7 +1,9 @@
 """The description of a client."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
+from typing import Any
 
 from ..common.policy import Policy
 
@@ -32,6 +34,8 @@ class Client:
     first_party: bool = False
     introspect: bool = False
     introspect_audience: tuple[str, ...] = ()
+    # The options that features add, by name. Those that are not set are left out.
+    feature_options: Mapping[str, Any] = field(default_factory=dict, hash=False)
     # This is set only in the result of the call that generated the secret.
     secret: str | None = field(default=None, repr=False)
 

@@ -9,7 +9,7 @@ from ..common import values
 from ..common.errors import ConfigurationError
 from ..config import Settings
 from .client import Client, check_client_id
-from .options import ClientOptions, find_conflict
+from .options import ClientOptions
 from .secrets import check_chosen, hash_supplied
 
 
@@ -58,6 +58,6 @@ def _read(
     client = Client(
         client_id=client_id, public=public, disabled=False, **options.as_fields(checked)
     )
-    if conflict := find_conflict(client):
+    if conflict := options.find_conflict(client):
         raise ValueError(conflict)
     return ConfiguredClient(checked, secret, settings.bcrypt_rounds)

@@ -11,7 +11,6 @@ from ..config import Settings
 from ..storage.clients import ClientRow, ClientStore
 from ..storage.database import Database
 from .client import Client, StoredClient, check_client_id
-from .options import find_conflict
 from .registry import ClientRegistry, UnknownClientError, new_generation, new_row
 from .secrets import make_secret
 from .traits import ClientTraits
@@ -147,7 +146,7 @@ class ClientManager:
         options = {**kept, **self.registry.options.check(changes)}
         row = row._replace(options=json.dumps(options, sort_keys=True))
         client = self.registry.from_row(row)
-        if conflict := find_conflict(client):
+        if conflict := self.registry.options.find_conflict(client):
             raise ValueError(conflict)
         longest = max(row.longest_access_lifetime, client.policy.access_lifetime)
         return row._replace(longest_access_lifetime=longest)

@@ -1,6 +1,6 @@
 """The options that a client can have, and the checks on their values."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import urlsplit
@@ -25,11 +25,14 @@ class GrantType:
 
 
 class ClientOptions:
-    """Validates options. Features add their grant types here."""
+    """Validates options. Features add their grant types and options here."""
 
     def __init__(self, app_wide_policy: Mapping[str, Any]) -> None:
         self._app_wide_policy = app_wide_policy
         self.grant_types: dict[str, GrantType] = {}
+        # Each of these returns what is wrong with a client's combination of options, if anything.
+        self.conflict_checks: list[Callable[[Client], str | None]] = [_find_conflict]
+        self._feature_options: set[str] = set()
         self.checks: dict[str, values.Check] = {
             "scopes": parse_scopes,
             "grant_types": self._check_grant_types,
@@ -42,6 +45,14 @@ class ClientOptions:
             "introspect_audience": short_list(values.text),
             **POLICY_CHECKS,
         }
+
+    def add(self, name: str, check: values.Check) -> None:
+        """Accept a feature's option. Its value must be JSON, and appears in ``feature_options``."""
+        self.checks[name] = check
+        self._feature_options.add(name)
+
+    def find_conflict(self, client: Client) -> str | None:
+        return next(filter(None, (check(client) for check in self.conflict_checks)), None)
 
     def check(self, options: Mapping[str, Any]) -> dict[str, Any]:
         """Return the options in their stored form. Those set to None are left out."""
@@ -58,7 +69,9 @@ class ClientOptions:
             for name, value in options.items()
             if name in self.checks and name not in POLICY_CHECKS
         }
-        return {**others, "policy": resolve_policy(self._app_wide_policy, own_policy)}
+        of_features = {name: others.pop(name) for name in self._feature_options & others.keys()}
+        policy = resolve_policy(self._app_wide_policy, own_policy)
+        return {**others, "policy": policy, "feature_options": of_features}
 
     def _check_grant_types(self, value: object) -> tuple[str, ...]:
         full_names = {
@@ -99,8 +112,7 @@ def short_list(check_one: values.Check) -> values.Check:
     return check
 
 
-def find_conflict(client: Client) -> str | None:
-    """Return what is wrong with this combination of options, if anything."""
+def _find_conflict(client: Client) -> str | None:
     policy = client.policy
     if client.public and "client_credentials" in client.grant_types:
         return "A public client has no secret, so it cannot use client_credentials."

@@ -29,6 +29,7 @@ class ClientTraits:
         clients: ClientStore,
         registry: ClientRegistry,
     ) -> None:
+        self.assumed: set[str] = set()  # the traits of clients that may register at any time
         self._settings = settings
         self._database = database
         self._clients = clients
@@ -37,6 +38,8 @@ class ClientTraits:
         self._cache: tuple[float, Callable[[str], bool]] | None = None
 
     def any_client_has(self, trait: str) -> bool:
+        if trait in self.assumed:
+            return True
         now, cache = clock.now(), self._cache
         if cache is None or not 0 <= now - cache[0] < self._settings.sync_interval:
             cache = self._cache = now, lru_cache(maxsize=256)(self._prepare_lookup())

@@ -3,13 +3,27 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__all__ = ["DeviceFlow"]
+__all__ = ["MCP", "ApiKeys", "DeviceFlow", "Metrics", "OpenID", "Passkeys", "SecondFactor"]
 
 if TYPE_CHECKING:
+    from .api_keys import ApiKeys
     from .device_flow import DeviceFlow
+    from .mcp import MCP
+    from .metrics import Metrics
+    from .openid import OpenID
+    from .passkeys import Passkeys
+    from .second_factor import SecondFactor
 else:
     # Each feature is imported on first use, so one that is off costs nothing.
-    _MODULES = {"DeviceFlow": ".device_flow"}
+    _MODULES = {
+        "ApiKeys": ".api_keys",
+        "DeviceFlow": ".device_flow",
+        "MCP": ".mcp",
+        "Metrics": ".metrics",
+        "OpenID": ".openid",
+        "Passkeys": ".passkeys",
+        "SecondFactor": ".second_factor",
+    }
 
     def __getattr__(name: str) -> object:
         if name not in _MODULES:

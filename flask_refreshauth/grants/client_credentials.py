@@ -12,5 +12,4 @@ class ClientCredentialsGrant(Grant, rfc6749.ClientCredentialsGrant):
     def create_token_response(self) -> Result:
         client = self.stored_client
         scopes = grant_scopes(self.request.payload.scope, client, None)
-        key_thumbprint = self.request.caller.key_thumbprint
-        return 200, self.services.signer.for_client(client, scopes, key_thumbprint), []
+        return 200, self.services.signer.for_client(client, scopes, self.request.caller), []

@@ -4,10 +4,15 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from authlib.oauth2 import AuthorizationServer, OAuth2Error
+from flask import Request as HttpRequest
+from flask import Response
 
+from ..clients.client import StoredClient
 from ..clients.options import GrantType
 from ..common.errors import OAuthError
 from ..services import Services
+from ..sessions.caller import Caller
+from ..sessions.login import BrowserUser
 from ..verifying.verifier import Verifier
 from .base import AuthlibClient, Grant, Request
 from .client_credentials import ClientCredentialsGrant
@@ -30,6 +35,11 @@ class Server(AuthorizationServer):
         self.grant_parameters: dict[str, frozenset[str]] = {}
         # Each of these adds to the server's metadata (RFC 8414), in place.
         self.metadata_hooks: list[Callable[[dict[str, Any]], None]] = []
+        # Each of these may add to what is known about the caller of the token route, or refuse it.
+        self.caller_hooks: list[Callable[[HttpRequest, StoredClient, Caller], Caller]] = []
+        # Each of these must pass the user of one of our pages, or return a page for the browser.
+        # The second argument is the path to come back to.
+        self.browser_steps: list[Callable[[BrowserUser, str], BrowserUser | Response]] = []
         for grant in (RefreshTokenGrant, PasswordGrant, ClientCredentialsGrant):
             self.add_grant(grant)
         self.register_endpoint(RevocationEndpoint)

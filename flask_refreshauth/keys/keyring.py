@@ -34,6 +34,7 @@ class Keyring:
         configured: Sequence[SigningKey],
         keys_changed: Callable[[], None],
     ) -> None:
+        self.algorithms = {settings.algorithm}  # Features add those that they sign with.
         self._configured = configured
         self._settings = settings
         self._database = database
@@ -44,17 +45,21 @@ class Keyring:
         self._cache: tuple[float, list[KeyRow]] | None = None
         self._seen_ids: frozenset[str] = frozenset()
 
-    def signing_key(self, confirmed_id: str | None = None) -> SigningKey:
+    def signing_key(
+        self, confirmed_id: str | None = None, *, algorithm: str | None = None
+    ) -> SigningKey:
         """Return the key that signs now, generating the first one if necessary.
 
         Another process may have retired a cached key. The cache is therefore used only if the
         caller has just seen in the database that the key ``confirmed_id`` still exists.
         """
         if self._configured:
-            return self._configured[0]
-        row = self._cached_signer()
+            return self._configured_key(algorithm)
+        row = self._cached_signer(algorithm)
         if row is None or row.id != confirmed_id:
-            row = self._signer(self._load()) or self._database.transaction(self._ensure)
+            row = self._signer(self._load(), algorithm) or self._database.transaction(
+                lambda: self._ensure(algorithm)
+            )
         key, used_fallback = self._private_key(row)
         if used_fallback:
             self._database.transaction(lambda: self._encrypt_again(key))
@@ -119,11 +124,17 @@ class Keyring:
             self._store.delete(row.id)
         return len(superseded)
 
-    def _cached_signer(self) -> KeyRow | None:
+    def _configured_key(self, algorithm: str | None) -> SigningKey:
+        for key in self._configured:
+            if key.material.is_private and algorithm in (None, key.algorithm):
+                return key
+        raise ConfigurationError(f"Add a private {algorithm} key to REFRESHAUTH_SIGNING_KEYS.")
+
+    def _cached_signer(self, algorithm: str | None = None) -> KeyRow | None:
         cache = self._cache
         if cache is None or not 0 <= clock.now() - cache[0] < self._settings.sync_interval:
             return None
-        return self._signer(cache[1])
+        return self._signer(cache[1], algorithm)
 
     def _load(self) -> list[KeyRow]:
         now, rows = clock.now(), self._store.all()
@@ -136,9 +147,11 @@ class Keyring:
             self._keys_changed()
         return rows
 
-    def _signer(self, newest_first: Sequence[KeyRow]) -> KeyRow | None:
-        now = clock.now()
-        rows = [row for row in newest_first if row.algorithm == self._settings.algorithm]
+    def _signer(
+        self, newest_first: Sequence[KeyRow], algorithm: str | None = None
+    ) -> KeyRow | None:
+        now, algorithm = clock.now(), algorithm or self._settings.algorithm
+        rows = [row for row in newest_first if row.algorithm == algorithm]
         # If no key is due yet, the oldest one was made by a host whose clock is ahead of ours.
         return next((row for row in rows if row.signs_from <= now), rows[-1] if rows else None)
 
@@ -157,18 +170,18 @@ class Keyring:
     def _encrypt(self, key: SigningKey) -> str:
         return self._encryptor.encrypt(key.material.as_pem(private=True))
 
-    def _ensure(self) -> KeyRow:
+    def _ensure(self, algorithm: str | None) -> KeyRow:
         rows = self._lock()
         self._cache = None
-        return self._signer(rows) or self._add(rows, 0)
+        return self._signer(rows, algorithm) or self._add(rows, 0, algorithm)
 
     def _lock(self) -> list[KeyRow]:
         if self._configured:
             raise ValueError("The keys come from REFRESHAUTH_SIGNING_KEYS. Change them there.")
         return self._store.lock_all()
 
-    def _add(self, rows: Sequence[KeyRow], delay: float) -> KeyRow:
-        key = SigningKey.generate(self._settings.algorithm)
+    def _add(self, rows: Sequence[KeyRow], delay: float, algorithm: str | None = None) -> KeyRow:
+        key = SigningKey.generate(algorithm or self._settings.algorithm)
         signs_from = clock.now() + delay
         while any(row.signs_from == signs_from for row in rows):
             signs_from += 0.001

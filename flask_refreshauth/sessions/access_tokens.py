@@ -14,10 +14,13 @@ from ..common import clock
 from ..common.errors import ConfigurationError, invalid_grant
 from ..common.feed import ACCESS_TOKEN_TYPE, SIGNING_ALGORITHMS, TAGS_CLAIM
 from ..common.limits import MAX_TOKEN_LENGTH
+from ..common.methods import METHODS, method_claims
 from ..config import Settings
 from ..keys.keyring import Keyring
 from ..storage.sessions import Details, SessionRow
 from ..users.identity import Identity
+from .caller import Caller
+from .hooks import SessionHooks
 from .lifetimes import access_expiry, session_policy
 from .revocation import claims_tag
 
@@ -45,8 +48,9 @@ class SessionGrant(NamedTuple):
     details: Details
     identity: Identity
     scopes: Sequence[str]
-    key_thumbprint: str | None
+    caller: Caller
     issued_at: float
+    is_refresh: bool = False
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,7 @@ class TokenSigner:
     settings: Settings
     keyring: Keyring
     clients: ClientManager
+    hooks: SessionHooks
     dump_app_json: Callable[[Any], str]
 
     def for_session(
@@ -65,20 +70,26 @@ class TokenSigner:
         client, session, details = grant.client, grant.session, grant.details
         if session.subject.startswith(_CLIENT_SUBJECT_PREFIX):
             self._refuse_subject_of_client(session.subject)
-        given = {**details.get("claims", {}), **grant.identity.claims}
-        claims = {name: value for name, value in given.items() if name not in _RESERVED_CLAIMS}
+        claims = app_claims({**details.get("claims", {}), **grant.identity.claims})
         claims.update(sub=session.subject, sid=session.id, exp=int(session.access_expires_at))
         claims["iat"] = int(grant.issued_at)
         claims[TAGS_CLAIM] = [client.generation, claims_tag(session)]
         if session.authenticated_at is not None:
             claims["auth_time"] = int(session.authenticated_at)
-        response = self._sign(client, claims, grant.scopes, grant.key_thumbprint, confirmed_key_id)
+        if METHODS in details:
+            claims.update(method_claims(details[METHODS]))
+        self._add_common_claims(claims, client, grant.scopes, grant.caller)
+        for change_claims in self.hooks.session_claims:
+            change_claims(grant, claims)
+        response = self._sign(client, claims, confirmed_key_id)
         policy = session_policy(client, details)
         response.refresh_lifetime = min(policy.idle_lifetime, policy.absolute_lifetime)
+        for change_response in self.hooks.token_response:
+            change_response(grant, response)
         return response
 
     def for_client(
-        self, client: StoredClient, scopes: Sequence[str], key_thumbprint: str | None
+        self, client: StoredClient, scopes: Sequence[str], caller: Caller
     ) -> TokenResponse:
         now = clock.now()
         claims = {
@@ -88,7 +99,10 @@ class TokenSigner:
             "exp": access_expiry(client.policy, now, now),
             TAGS_CLAIM: [client.generation],
         }
-        return self._sign(client, claims, scopes, key_thumbprint, None)
+        self._add_common_claims(claims, client, scopes, caller)
+        for change_claims in self.hooks.client_claims:
+            change_claims(client, caller, claims)
+        return self._sign(client, claims, None)
 
     def as_json(self, claims: Mapping[str, Any]) -> str:
         """Serialize claims. Values such as UUIDs and dates are converted as the app does it."""
@@ -105,16 +119,9 @@ class TokenSigner:
         if client is not None and "client_credentials" in client.grant_types:
             raise invalid_grant("This user's subject is reserved for the tokens of a client.")
 
-    def _sign(
-        self,
-        client: StoredClient,
-        claims: dict[str, Any],
-        scopes: Sequence[str],
-        key_thumbprint: str | None,
-        confirmed_key_id: str | None,
-    ) -> TokenResponse:
-        key = self.keyring.signing_key(confirmed_key_id)
-        self.clients.record_access_lifetime(client)
+    def _add_common_claims(
+        self, claims: dict[str, Any], client: StoredClient, scopes: Sequence[str], caller: Caller
+    ) -> None:
         audience = client.audience or (self.settings.audience,)
         claims.update(
             iss=self.settings.issuer,
@@ -123,8 +130,14 @@ class TokenSigner:
             client_id=client.client_id,
             scope=" ".join(scopes),
         )
-        if key_thumbprint is not None:
-            claims["cnf"] = {"jkt": key_thumbprint}
+        if caller.key_thumbprint is not None:
+            claims["cnf"] = {"jkt": caller.key_thumbprint}
+
+    def _sign(
+        self, client: StoredClient, claims: dict[str, Any], confirmed_key_id: str | None
+    ) -> TokenResponse:
+        key = self.keyring.signing_key(confirmed_key_id)
+        self.clients.record_access_lifetime(client)
         header = {"alg": key.algorithm, "typ": ACCESS_TOKEN_TYPE, "kid": key.id}
         token = jws.serialize_compact(
             header, self.as_json(claims), key.material, registry=_REGISTRY
@@ -136,7 +149,12 @@ class TokenSigner:
             )
         return TokenResponse(
             access_token=token,
-            token_type="Bearer" if key_thumbprint is None else "DPoP",
+            token_type="DPoP" if "cnf" in claims else "Bearer",
             expires_in=max(0, claims["exp"] - claims["iat"]),
             scope=claims["scope"],
         )
+
+
+def app_claims(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the app's claims without those that only the extension may set."""
+    return {name: value for name, value in given.items() if name not in _RESERVED_CLAIMS}

@@ -10,6 +10,7 @@ class Caller(NamedTuple):
     address: str | None = None
     user_agent: str | None = None
     key_thumbprint: str | None = None  # of the DPoP key that signed the request's proof
+    resources: tuple[str, ...] = ()  # where the caller wants to use the token (RFC 8707)
 
 
 def check_key_binding(bound_to: str | None, client: StoredClient, caller: Caller) -> None:

@@ -2,10 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+from ..clients.client import StoredClient
+from .caller import Caller
 
 if TYPE_CHECKING:
+    from .access_tokens import SessionGrant, TokenResponse
     from .login import Login
+
+Claims = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -18,3 +24,14 @@ class SessionHooks:
     user_revoked: list[Callable[[str, str], None]] = field(default_factory=list)
     # These get the subject, the old stamp and the new one, inside the transaction of restamp().
     restamped: list[Callable[[str, str | None, str | None], None]] = field(default_factory=list)
+    # These get the subject, inside the transaction of expire_claims().
+    claims_expired: list[Callable[[str], None]] = field(default_factory=list)
+    # These may change the claims of an access token before it is signed, or raise to refuse it.
+    session_claims: list[Callable[["SessionGrant", Claims], None]] = field(default_factory=list)
+    client_claims: list[Callable[[StoredClient, Caller, Claims], None]] = field(
+        default_factory=list
+    )
+    # These may add fields to a session's token response. It may still be discarded afterwards.
+    token_response: list[Callable[["SessionGrant", "TokenResponse"], None]] = field(
+        default_factory=list
+    )

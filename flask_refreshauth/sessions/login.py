@@ -23,6 +23,15 @@ from .scopes import still_allowed
 
 
 @dataclass(frozen=True)
+class BrowserUser:
+    """The user who is logged in to the app's own pages."""
+
+    identity: Identity
+    authenticated_at: float | None
+    details: Details = field(default_factory=dict)  # for the session that this user approves
+
+
+@dataclass(frozen=True)
 class Login:
     """A user who has been authenticated, and what they are granting to a client."""
 
@@ -85,8 +94,8 @@ class SessionStarter:
 
     def _sign(self, login: Login, session: SessionRow, identity: Identity) -> TokenResponse:
         client, scopes = login.client, still_allowed(login.scopes, login.client, identity)
-        thumbprint, now = session.key_thumbprint, session.created_at
-        grant = SessionGrant(client, session, login.details, identity, scopes, thumbprint, now)
+        caller, now = login.caller, session.created_at
+        grant = SessionGrant(client, session, login.details, identity, scopes, caller, now)
         return self.signer.for_session(grant)
 
     def _sign_for_current_identity(

@@ -14,7 +14,7 @@ from ..common.limits import EXPIRY_MARGIN
 from ..common.text import is_plain
 from ..storage.database import Database
 from ..storage.revocations import append_revocations
-from ..storage.sessions import SessionRow, SessionStore
+from ..storage.sessions import Details, SessionRow, SessionStore
 from ..storage.tables import Tables
 from ..users.identity import subject_hash
 from .hooks import SessionHooks
@@ -71,9 +71,19 @@ class Revoker:
             rows = self.lock_user(subject)
             self.sessions.bump_claims_version([row.id for row in rows])
             self.publish({claims_tag(row): row.access_expires_at for row in rows})
+            for hook in self.hooks.claims_expired:
+                hook(subject)
             self._report("expire_claims", subject=subject)
 
         self.database.transaction(work)
+
+    def replace_details(self, row: SessionRow, details: Details, authenticated_at: float) -> None:
+        """Record a new authentication in a locked session. The caller commits.
+
+        The session's access tokens stop working, and its next refresh gets the new values.
+        """
+        self.sessions.replace_details(row, details, authenticated_at)
+        self.publish({claims_tag(row): row.access_expires_at})
 
     def revoke_client_token(self, token_id: str, expires_at: float, client_id: str) -> None:
         self.database.transaction(

@@ -119,7 +119,7 @@ class TokenRotator:
         now = clock.now()
         successor, renewed = _next_state(attempt, now)
         grant = SessionGrant(
-            client, renewed, match.details, identity, scopes, caller.key_thumbprint, now
+            client, renewed, match.details, identity, scopes, caller, now, is_refresh=True
         )
         response = self.signer.for_session(grant, match.confirmed_key_id)
         if not self.database.transaction(lambda: self.store.advance(session, renewed)):

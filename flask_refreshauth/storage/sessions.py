@@ -182,6 +182,14 @@ class SessionStore:
         for statement in for_keys(update, self._table, [session_id]):
             self._database.execute(statement)
 
+    def replace_details(self, row: SessionRow, details: Details, authenticated_at: float) -> None:
+        version = row.claims_version + 1 + (DETAILS_OFFSET if row.claims_version >= 0 else 0)
+        update = self._table.update().values(
+            details=json.dumps(details), authenticated_at=authenticated_at, claims_version=version
+        )
+        for statement in for_keys(update, self._table, [row.id]):
+            self._database.execute(statement)
+
     def bump_claims_version(self, session_ids: Sequence[str]) -> None:
         bump = self._table.update().values(claims_version=self._table.c.claims_version + 1)
         for statement in for_keys(bump, self._table, session_ids):

@@ -1,6 +1,7 @@
 """The ``WWW-Authenticate`` header of a refusal (RFC 6750 3)."""
 
 from ..common.errors import OAuthError
+from ..common.methods import MULTI_FACTOR
 from .dpop import ALGORITHMS
 from .requirement import Requirement
 
@@ -24,7 +25,10 @@ def add_challenge(
     if error.status == 403 and scopes:
         parts.append(f'scope="{" ".join(scopes)}"')
     if error.error == "insufficient_user_authentication":
-        parts.append(f'max_age="{int(requirement.max_age or 0)}"')
+        if requirement.second_factor:
+            parts.append(f'acr_values="{MULTI_FACTOR}"')
+        if requirement.max_age is not None:
+            parts.append(f'max_age="{int(requirement.max_age)}"')
     if used_dpop:
         # RFC 9449 7.2. Some clients read a header that starts with DPoP as a demand for a nonce.
         scheme = f"{plain_challenge}, DPoP"

@@ -40,6 +40,8 @@ def check_request(request: Request, requirement: Requirement) -> AccessToken | N
         used_dpop = read_authorization(request)[0] == "dpop"
         scheme = _advertised_scheme(request, verifier)
         add_challenge(error, requirement, scheme, used_dpop=used_dpop)
+        if not is_own_route(request):  # Our routes report all of their refusals.
+            verifier.report_refusal(error)
         raise
     return token
 
@@ -56,8 +58,8 @@ def verify_request(
     """Check the current request as ``require_token`` does, and return its token.
 
     :param optional: Return None instead of raising if the request has no token.
-    :param conditions: ``scopes``, ``any_scope``, ``roles``, ``any_role``, ``max_age`` and
-        ``load_user``, as for ``require_token``.
+    :param conditions: ``scopes``, ``any_scope``, ``roles``, ``any_role``, ``max_age``,
+        ``second_factor`` and ``load_user``, as for ``require_token``.
     :raises OAuthError: If the request is refused. Left uncaught, it becomes the response.
     """
     return check_request(current_request(), Requirement.parse(optional, conditions))
@@ -82,8 +84,8 @@ def verify_token(
 
     :param text: The token, without a scheme. None and the empty string count as missing.
     :param optional: Return None instead of raising if the token is missing.
-    :param conditions: ``scopes``, ``any_scope``, ``roles``, ``any_role``, ``max_age`` and
-        ``load_user``, as for ``require_token``.
+    :param conditions: ``scopes``, ``any_scope``, ``roles``, ``any_role``, ``max_age``,
+        ``second_factor`` and ``load_user``, as for ``require_token``.
     :raises OAuthError: If the token is refused.
     """
     requirement = Requirement.parse(optional, conditions)
@@ -98,6 +100,7 @@ def verify_token(
         _admit(app, token, requirement)
     except OAuthError as error:
         add_challenge(error, requirement, "Bearer")
+        verifier.report_refusal(error)
         raise
     return token
 

@@ -120,6 +120,7 @@ def require_token(
     :param roles: The token's ``roles`` claim must have all of these. A string is one role.
     :param any_role: The token's ``roles`` claim must have at least one of these.
     :param max_age: The user must have logged in at most this long ago, in seconds or a timedelta.
+    :param second_factor: The user must have logged in with a second factor, or added one since.
     :param optional: Allow a request that has no token, for which ``current_token`` is false. An
         invalid token is still refused.
     :param load_user: By default, the ``user_loader`` is called if there is one, and the request is

@@ -21,6 +21,7 @@ class Conditions(TypedDict, total=False):
     roles: Roles | None
     any_role: Roles | None
     max_age: float | timedelta | None
+    second_factor: bool
     load_user: bool
 
 
@@ -30,6 +31,7 @@ _CHECKS: dict[str, values.Check] = {
     "roles": values.several(values.text),
     "any_role": values.several(values.text),
     "max_age": values.duration(0),
+    "second_factor": values.flag,
     "load_user": values.flag,
 }
 
@@ -43,6 +45,7 @@ class Requirement:
     roles: tuple[str, ...] = ()
     any_role: tuple[str, ...] = ()
     max_age: float | None = None
+    second_factor: bool = False
     optional: bool = False
     load_user: bool = True
 
@@ -76,8 +79,14 @@ class Requirement:
             token.authenticated_at is None
             or int(clock.now()) - token.authenticated_at > self.max_age
         ):
-            error = "insufficient_user_authentication"  # RFC 9470 3
-            raise OAuthError(error, "Log in again to do this.", 401, reason="login_too_old")
+            raise _step_up("Log in again to do this.", "login_too_old")
+        if self.second_factor and not token.has_second_factor:
+            raise _step_up("A second factor is required.", "second_factor_required")
+
+
+def _step_up(description: str, reason: str) -> OAuthError:
+    """RFC 9470 3."""
+    return OAuthError("insufficient_user_authentication", description, 401, reason=reason)
 
 
 def _forbidden(description: str, reason: str) -> OAuthError:

@@ -98,6 +98,10 @@ class RevocationCache:
         """Make the next request sync, even if the interval has not passed."""
         self._is_due = True
 
+    def age(self) -> float | None:
+        """Return the seconds since the last successful sync, or None if there has been none."""
+        return None if self._synced_at == _NEVER else max(0, clock.now() - self._synced_at)
+
     def _is_usable(self, now: float) -> bool:
         return abs(now - self._synced_at) <= self._max_staleness
 

@@ -1,5 +1,6 @@
 """Deciding whether an access token is currently valid (RFC 9068 4)."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -7,9 +8,10 @@ from joserfc import jws
 from joserfc.util import urlsafe_b64decode
 
 from ..common import clock
-from ..common.errors import invalid_token
+from ..common.errors import OAuthError, invalid_token
 from ..common.feed import ACCESS_TOKEN_TYPE, SIGNING_ALGORITHMS, TAGS_CLAIM, Feed
 from ..common.limits import MAX_TOKEN_LENGTH
+from ..common.methods import MULTI_FACTOR
 from ..config import Settings
 from .jose import UNREADABLE, as_text, as_time, read_claims
 from .revocation_cache import RevocationCache
@@ -33,6 +35,7 @@ class VerifiedToken(NamedTuple):
     audience: tuple[str, ...]
     expires_at: float
     authenticated_at: float | None
+    has_second_factor: bool
     key_thumbprint: str | None
     key_id: str
     tags: tuple[str, ...]
@@ -48,6 +51,8 @@ class Verifier:
         self.schemes = frozenset(scheme.lower() for scheme in settings.token_schemes)
         self.feed = feed
         self.revocation_cache = RevocationCache(settings, feed)
+        # These are told of each refusal by a guard or by one of our routes.
+        self.refusal_hooks: list[Callable[[OAuthError], None]] = []
         # Only results that cannot change are cached: the signature check and the parsed claims.
         self._decode_once = lru_cache(maxsize=_CACHED_TOKENS)(self._decode)
 
@@ -64,6 +69,10 @@ class Verifier:
         ):
             raise invalid_token("The access token has been revoked.", "revoked")
         return token
+
+    def report_refusal(self, error: OAuthError) -> None:
+        for hook in self.refusal_hooks:
+            hook(error)
 
     def recognize(self, text: str) -> VerifiedToken | None:
         """Return a session's token for logging out, even if it or its claims have expired."""
@@ -118,6 +127,7 @@ class Verifier:
             audience=_strings(claims["aud"]),
             expires_at=as_time(claims["exp"]),
             authenticated_at=as_time(claims["auth_time"]) if "auth_time" in claims else None,
+            has_second_factor=claims.get("acr") == MULTI_FACTOR,
             key_thumbprint=as_text(claims["cnf"]["jkt"]) if "cnf" in claims else None,
             key_id=key_id,
             tags=(session_id or token_id, *_strings(claims[TAGS_CLAIM])),

@@ -13,6 +13,7 @@ from ..common import clock, values
 from ..common.errors import OAuthError, invalid_grant
 from ..common.limits import MAX_IDENTIFIER_LENGTH, MAX_PASSWORD_LENGTH, MAX_TOKEN_LENGTH
 from ..common.log import log_event
+from ..common.methods import METHODS, check_methods
 from ..common.policy import POLICY_CHECKS
 from ..common.text import is_plain
 from ..grants.revocation import RevocationEndpoint
@@ -46,10 +47,14 @@ def authenticate(server: Server, username: object, password: object) -> Identity
 
 
 def login_details(
-    server: Server, claims: Mapping[str, Any] | None, lifetimes: Mapping[str, object]
+    server: Server,
+    claims: Mapping[str, Any] | None,
+    methods: Iterable[str] | None,
+    lifetimes: Mapping[str, object],
 ) -> dict[str, Any]:
     """Check the per-login arguments of ``issue_tokens``, and return them in their stored form."""
     details = values.check_all(lifetimes, POLICY_CHECKS)
+    details.update(values.check_all({METHODS: methods}, {METHODS: check_methods}))
     if claims is not None and not isinstance(claims, Mapping):
         raise TypeError(f"claims must be a dict, not {type(claims).__name__}.")
     if claims:

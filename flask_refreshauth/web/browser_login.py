@@ -7,6 +7,8 @@ from flask import Request, Response
 
 from ..common.errors import ConfigurationError
 from ..config import Settings
+from ..grants.server import Server
+from ..sessions.login import BrowserUser
 from .pages import redirect
 from .parameters import query_without
 from .urls import public_path
@@ -15,6 +17,16 @@ from .urls import public_path
 def path_of_this_page(request: Request, settings: Settings, without: Collection[str] = ()) -> str:
     query = query_without(request, without)
     return public_path(request, settings, quote(request.path)) + (f"?{query}" if query else "")
+
+
+def run_browser_steps(server: Server, user: BrowserUser, next_path: str) -> BrowserUser | Response:
+    """Return the user once every feature has passed them, or the page that they must see first."""
+    for step in server.browser_steps:
+        result = step(user, next_path)
+        if not isinstance(result, BrowserUser):
+            return result
+        user = result
+    return user
 
 
 def redirect_to_login(

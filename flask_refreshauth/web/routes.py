@@ -1,6 +1,7 @@
 """The blueprint, and the handling that all of our routes share."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -40,12 +41,13 @@ class Routes:
     def add(self, methods: str, path: str, handler: Handler, kind: Kind = "api") -> None:
         """Add a route under REFRESHAUTH_URL_PREFIX. Its endpoint is named after the handler.
 
-        The handler is called as ``handler(request, server, **url_arguments)``.
+        The handler is called as ``handler(request, server, **url_arguments)``. To give it a
+        feature's state as its first argument, pass ``partial(handler, state)``.
         """
         self.add_at_root(methods, self.server.services.settings.url_prefix + path, handler, kind)
 
     def add_at_root(self, methods: str, path: str, handler: Handler, kind: Kind = "api") -> None:
-        name = handler.__name__
+        name = (handler.func if isinstance(handler, partial) else handler).__name__
         is_new = f"{BLUEPRINT_NAME}.{name}" not in self._kinds
         self._kinds[f"{BLUEPRINT_NAME}.{name}"] = kind
         self._paths.add(path)
@@ -68,6 +70,7 @@ class Routes:
             except ConfigurationError as error:
                 return error_response(as_server_error(error))
             except OAuthError as error:
+                server.verifier.report_refusal(error)
                 return error_page(error) if kind == "page" else _api_error(request, error)
 
         return view

@@ -38,6 +38,9 @@ def grant_tokens(
         if (text := delivery.refresh_token(sent)) != sent and text is not None:
             parameters["refresh_token"], match = text, server.services.rotator.find(text)
     caller = identify_caller(request, client, server.verifier)
+    if request is not None:
+        for hook in server.caller_hooks:
+            caller = hook(request, client, caller)
     # A refusal leaves the cookie alone. This request may have lost a race to one that renewed it.
     tokens: TokenResponse = server.create_token_response(
         base.Request(parameters, caller, client, match)

@@ -12,6 +12,7 @@ from flask_refreshauth import (
     RefreshAuth,
     RemoteAuth,
     current_token,
+    features,
     hash_password,
     require_token,
     verify_password,
@@ -25,7 +26,7 @@ SCOPES = "read write sessions"
 class Site:
     """An app with its extension, and shortcuts for arranging what a test needs."""
 
-    def __init__(self, database_url, **config):
+    def __init__(self, database_url, features=(), **config):
         self.app = app = Flask(__name__)
         app.config.update(
             SQLALCHEMY_DATABASE_URI=database_url, SECRET_KEY=SECRET_KEY, REFRESHAUTH_BCRYPT_ROUNDS=4
@@ -39,7 +40,7 @@ class Site:
             sa.Column("claims", sa.JSON),
             sa.Column("scopes", sa.Text),
         )
-        self.auth = auth = RefreshAuth(app, db)
+        self.auth = auth = RefreshAuth(app, db, features=features)
         auth.user_authenticator(self.authenticate)
         auth.identity_loader(self.load)
         auth.browser_user_loader(lambda: session.get("user"))
@@ -128,9 +129,13 @@ def add_routes(app):
 
 
 def served_issuer():
-    """For gunicorn. Its settings come as JSON in TEST_APP_CONFIG."""
+    """For gunicorn. Its settings come as JSON in TEST_APP_CONFIG.
+
+    The setting FEATURES maps the name of each feature to its keyword arguments.
+    """
     config = json.loads(os.environ["TEST_APP_CONFIG"])
-    return Site(config.pop("SQLALCHEMY_DATABASE_URI"), **config).app
+    enabled = [getattr(features, name)(**each) for name, each in config.pop("FEATURES", {}).items()]
+    return Site(config.pop("SQLALCHEMY_DATABASE_URI"), enabled, **config).app
 
 
 def served_service():

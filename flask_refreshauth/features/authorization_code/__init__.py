@@ -36,7 +36,7 @@ class AuthorizationCode(Feature[AuthorizationCodes]):
 
         setup.server.add_grant(AuthorizationCodeGrant.bound_to(codes))
         setup.server.metadata_hooks.append(partial(_add_metadata, services.settings))
-        setup.routes.add("GET POST", "/authorize", authorize, "page")
+        setup.routes.add("GET POST", "/authorize", partial(authorize, codes), "page")
         setup.routes.add_templates(__file__)
         PendingGrants(services.database, table, table.c.session_id.is_(None)).register(
             services.hooks

@@ -1,7 +1,7 @@
 """Issuing and redeeming authorization codes, which are short-lived and work only once."""
 
 import secrets
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ...clients.client import StoredClient
 from ...common import clock
@@ -13,6 +13,7 @@ from ...sessions.caller import Caller, check_key_binding
 from ...sessions.login import Login
 from ...sessions.scopes import still_allowed
 from ...users.identity import stamp_hash, subject_hash
+from .hooks import AuthorizationHooks
 from .storage import CodeRow, CodeStore
 
 _PREFIX = "fra_ac1_"
@@ -33,8 +34,10 @@ class AuthorizationCodes:
 
     services: Services
     store: CodeStore
+    hooks: AuthorizationHooks = field(default_factory=AuthorizationHooks)
 
     def save(self, code: str, login: Login, redirect_uri: str | None, challenge: str) -> None:
+        """An empty ``challenge`` means that the code is redeemed without PKCE."""
         code_id = sha256_hex(code)
         row = CodeRow(
             id=code_id,

@@ -1,6 +1,7 @@
 """The authorization code grant (RFC 6749 4.1). Every client must use PKCE (RFC 7636)."""
 
 import re
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from authlib.oauth2 import OAuth2Error, OAuth2Request, rfc6749
@@ -62,6 +63,12 @@ class AuthorizationCodeGrant(Grant, rfc6749.AuthorizationCodeGrant):
         if uri is None or not client.stored.allows_redirect(uri):
             raise rfc6749.InvalidRequestError("The redirect_uri is missing or not registered.")
         return uri
+
+    def authenticate_token_endpoint_client(self) -> AuthlibClient:
+        client = self.stored_client
+        if any(may_redeem(client) for may_redeem in self.state.hooks.may_redeem):
+            client = replace(client, grant_types=(*client.grant_types, "authorization_code"))
+        return AuthlibClient(client)
 
     def generate_authorization_code(self) -> str:
         return new_code()

@@ -11,17 +11,22 @@ from ...common.errors import OAuthError
 from ...grants import base
 from ...grants.server import Server, from_authlib
 from ...sessions.caller import Caller
-from ...sessions.login import Login
+from ...sessions.login import BrowserUser, Login
 from ...sessions.scopes import grant_scopes, still_allowed
-from ...web.browser_login import path_of_this_page, redirect_to_login
+from ...web.browser_login import path_of_this_page, redirect_to_login, run_browser_steps
 from ...web.forms import form_token, read_form_token
 from ...web.pages import redirect, render_page
 from ...web.parameters import read_body, read_query
+from .codes import AuthorizationCodes
 from .grant import AUTHORIZATION_PARAMETERS, AuthorizationCodeGrant
+from .hooks import Authorization
 
 
-def authorize(request: Request, server: Server) -> Response:
+def authorize(codes: AuthorizationCodes, request: Request, server: Server) -> Response:
     parameters = read_query(request, AUTHORIZATION_PARAMETERS)
+    if "client_id" in parameters:
+        for hook in codes.hooks.before_client_lookup:
+            hook(request, parameters["client_id"])
     try:
         grant = server.get_consent_grant(base.Request(parameters))
     except OAuth2Error as error:
@@ -42,46 +47,62 @@ def _decide(request: Request, server: Server, grant: AuthorizationCodeGrant) -> 
     subject, authenticated_at = user
     if request.method != "POST" and _is_too_old(authenticated_at, parameters.get("max_age")):
         return _to_login(request, server, prompt="login")
+    hooks = grant.state.hooks
+    asked = Authorization(client, parameters, redirect_uri, parameters.get("scope"))
     try:
         identity = users.load(subject)
         if identity is None:
             raise OAuthError("access_denied", "The account cannot be given tokens.")
-        scopes = grant_scopes(parameters.get("scope"), client, identity)
+        for on_request in hooks.on_request:
+            on_request(request, asked)
+        scopes = grant_scopes(asked.scope, client, identity)
     except OAuthError as error:
         return _refuse(server, redirect_uri, state, error)
+    here = path_of_this_page(request, server.services.settings, without=["max_age"])
+    passed = run_browser_steps(server, BrowserUser(identity, authenticated_at), here)
+    if not isinstance(passed, BrowserUser):
+        return passed
     if request.method == "POST":
         form = read_body(request, ("consent_token", "decision"))
-        shown = read_form_token(form.get("consent_token"), _consent_context(grant, subject))
+        shown = read_form_token(form.get("consent_token"), _consent_context(asked, subject))
         if form.get("decision") != "allow":
             return _refuse(server, redirect_uri, state, OAuthError("access_denied", "Denied."))
         scopes = still_allowed(shown, client, identity)
-    elif not client.first_party:
-        return _consent_page(grant, subject, scopes)
+        for on_consent in hooks.on_consent:
+            on_consent(asked, subject, scopes)
+    elif not client.first_party and not any(
+        has_consented(asked, subject, scopes) for has_consented in hooks.has_consented
+    ):
+        return _consent_page(asked, subject, scopes)
     key_thumbprint = None if client.policy.dpop == "off" else parameters.get("dpop_jkt")
     caller = Caller(key_thumbprint=key_thumbprint)
-    login = Login(client, identity, scopes, caller, "authorization_code", authenticated_at)
+    details = {**asked.details, **passed.details}
+    login = Login(
+        client, identity, scopes, caller, "authorization_code", passed.authenticated_at, details
+    )
     # Authlib would normalize the redirect URI, so we let it build only the query.
     _, _, headers = grant.create_authorization_response("", login)
     answer = parse_qsl(dict(headers)["Location"].removeprefix("?"))
     return _back_to_client(server, redirect_uri, dict(answer))
 
 
-def _consent_page(grant: AuthorizationCodeGrant, subject: str, scopes: Sequence[str]) -> Response:
-    destination = urlsplit(str(grant.redirect_uri))
+def _consent_page(asked: Authorization, subject: str, scopes: Sequence[str]) -> Response:
+    destination = urlsplit(asked.redirect_uri)
     return render_page(
         "consent",
-        client=grant.stored_client.describe(),
+        client=asked.client.describe(),
         subject=subject,
         scopes=scopes,
+        warnings=asked.warnings,
         destination=destination.hostname or destination.scheme,
-        consent_token=form_token(_consent_context(grant, subject), scopes),
+        consent_token=form_token(_consent_context(asked, subject), scopes),
     )
 
 
-def _consent_context(grant: AuthorizationCodeGrant, subject: str) -> object:
+def _consent_context(asked: Authorization, subject: str) -> object:
     """A consent is for one user, one request, and the client and destination that were shown."""
-    client = grant.stored_client
-    return ["consent", subject, grant.request.form, grant.redirect_uri, client.generation]
+    client = asked.client.generation
+    return ["consent", subject, asked.parameters, asked.details, asked.redirect_uri, client]
 
 
 def _is_too_old(authenticated_at: float | None, max_age: str | None) -> bool:

@@ -65,7 +65,7 @@ def redeem(api, code, **form):
 
 
 def consent_form(page, decision="allow"):
-    token = re.search(r'name="consent_token" value="(\w+)"', page.text)[1]
+    token = re.search(r'name="consent_token" value="([^"]+)"', page.text)[1]
     return {"consent_token": token, "decision": decision}
 
 

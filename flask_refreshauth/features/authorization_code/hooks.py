@@ -1,0 +1,41 @@
+"""The points at which other features can take part in the authorization code flow."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from flask import Request
+
+from ...clients.client import StoredClient
+
+
+@dataclass
+class Authorization:
+    """An authorization request whose client and redirect URI have been accepted."""
+
+    client: StoredClient
+    parameters: Mapping[str, str]
+    redirect_uri: str
+    scope: str | None  # the requested scopes, or None for all that are allowed
+    details: dict[str, Any] = field(default_factory=dict)  # They are stored with the session.
+    warnings: list[str] = field(default_factory=list)  # The consent page shows them as text.
+
+
+@dataclass(frozen=True)
+class AuthorizationHooks:
+    """Each list is empty unless an enabled feature has added to it."""
+
+    # These get the client id before it is looked up. They may register the client, or raise.
+    before_client_lookup: list[Callable[[Request, str], None]] = field(default_factory=list)
+    # These may change the authorization, or raise an OAuthError for the client.
+    on_request: list[Callable[[Request, Authorization], None]] = field(default_factory=list)
+    # These get the subject and the scopes. If one returns True, the consent page is skipped.
+    has_consented: list[Callable[[Authorization, str, Sequence[str]], bool]] = field(
+        default_factory=list
+    )
+    # These get the subject and the scopes, after the user has chosen Allow.
+    on_consent: list[Callable[[Authorization, str, Sequence[str]], None]] = field(
+        default_factory=list
+    )
+    # If one returns True, the client may redeem codes although it lacks the grant type.
+    may_redeem: list[Callable[[StoredClient], bool]] = field(default_factory=list)
