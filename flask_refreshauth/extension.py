@@ -1,6 +1,7 @@
 """``RefreshAuth``: the extension and its public calls."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from datetime import timedelta
 from typing import Any, TypeVar
 
@@ -11,11 +12,12 @@ from flask_sqlalchemy import SQLAlchemy
 from .app_database import SessionSource, find_metadata, session_getter
 from .callbacks import make_sync
 from .clients.client import DEFAULT_GRANT_TYPES, Client
-from .common.errors import ConfigurationError
+from .common.errors import ConfigurationError, OAuthError
 from .common.scopes import Scopes
 from .context import current_server, current_services
 from .feature import Feature, with_requirements
 from .features.authorization_code import AuthorizationCode
+from .grants.server import Server
 from .services import Services
 from .sessions.listing import Session
 from .storage.schema import Schema
@@ -166,7 +168,8 @@ class RefreshAuth(VerifyingExtension):
         :param password: What the user typed.
         :raises OAuthError: With status 429, after too many failures.
         """
-        return app_routes.authenticate(current_server(), username, password)
+        with _reporting_refusals() as server:
+            return app_routes.authenticate(server, username, password)
 
     def unlock(self, username: str, *, commit: bool = True) -> None:
         """Forget an account's failed logins, from all addresses.
@@ -205,9 +208,10 @@ class RefreshAuth(VerifyingExtension):
             "idle_lifetime": idle_lifetime,
             "absolute_lifetime": absolute_lifetime,
         }
-        server, user = current_server(), subject_text(subject)
-        details = app_routes.login_details(server, claims, methods, lifetimes)
-        return app_routes.issue_tokens(server, user, client_id, scope, details, commit=commit)
+        user = subject_text(subject)
+        with _reporting_refusals() as server:
+            details = app_routes.login_details(server, claims, methods, lifetimes)
+            return app_routes.issue_tokens(server, user, client_id, scope, details, commit=commit)
 
     def refresh(
         self, refresh_token: str | None, client_id: str, scope: Scopes | None = None
@@ -221,7 +225,8 @@ class RefreshAuth(VerifyingExtension):
         :param scope: Fewer scopes for this one access token.
         :raises OAuthError: If the token is refused. Its ``reason`` says why.
         """
-        return app_routes.refresh(current_server(), refresh_token, client_id, scope)
+        with _reporting_refusals() as server:
+            return app_routes.refresh(server, refresh_token, client_id, scope)
 
     def revoke_token(self, token: str | None, client_id: str | None = None) -> bool:
         """Log out from the app's own route. Return False if the token is unknown.
@@ -280,6 +285,16 @@ class RefreshAuth(VerifyingExtension):
         for feature in self._features:
             feature.define_tables(schema)
         return schema
+
+
+@contextmanager
+def _reporting_refusals() -> Iterator[Server]:
+    server = current_server()
+    try:
+        yield server
+    except OAuthError as error:
+        server.verifier.report_refusal(error)
+        raise
 
 
 def _write(work: Callable[[Services], T], commit: bool) -> T:

@@ -92,8 +92,11 @@ class Services:
         hooks.user_revoked.append(self.legacy_tokens.revoke_user)
 
     def purge(self) -> int:
-        def drop_keys() -> int:
-            return self.keyring.drop_superseded(self._client_store.longest_access_lifetime())
+        return purge(self.database, self.tables, self.purge_rules) + self.maintain_keys()
 
-        deleted = purge(self.database, self.tables, self.purge_rules)
-        return deleted + self.database.transaction(drop_keys)
+    def maintain_keys(self) -> int:
+        """Publish the keys that are due and delete the superseded ones. Return how many went."""
+        self.keyring.publish_due_keys()
+        return self.database.transaction(
+            lambda: self.keyring.drop_superseded(self._client_store.longest_access_lifetime)
+        )

@@ -14,6 +14,7 @@ from .config import load_secret_keys, load_settings
 from .feature import Feature, FeatureSetup
 from .grants.server import Server
 from .keys.signing_key import read_configured_keys
+from .maintenance import install_maintenance
 from .services import Services
 from .signals import send_signal
 from .storage.connections import protect_pools_from_forks
@@ -47,6 +48,7 @@ def install(
     app.extensions[context.EXTENSION_KEY] = server
     app.register_blueprint(routes.blueprint)
     app.cli.add_command(commands)
+    install_maintenance(app, server.services)
     return server.verifier
 
 

@@ -11,6 +11,7 @@ from ..common.errors import ConfigurationError, UnavailableError
 from ..common.findings import Finding, error, warning
 from ..config import Settings, load_secret_keys
 from ..context import current_services
+from ..keys.schedule import LONGEST_NOTICE
 from ..services import Services
 from ..storage.failures import explained_failures
 from ..verifying.placement import find_guard_problems
@@ -57,6 +58,13 @@ def _check_settings(settings: Settings) -> Iterator[Finding]:
         yield error("Set REFRESHAUTH_ISSUER to the app's public https URL.")
     if settings.bcrypt_rounds < _FEWEST_ROUNDS:
         yield error(f"REFRESHAUTH_BCRYPT_ROUNDS is too low. Use {_FEWEST_ROUNDS} or more.")
+    if settings.key_lifetime is not None and settings.signing_keys:
+        yield warning("REFRESHAUTH_KEY_LIFETIME has no effect with REFRESHAUTH_SIGNING_KEYS.")
+    elif settings.key_lifetime is not None and settings.key_lifetime < 2 * LONGEST_NOTICE:
+        yield warning(
+            "With this REFRESHAUTH_KEY_LIFETIME, a key is published less than a day before it "
+            "signs. Other parties' JWKS caches may miss it. Use two days or more."
+        )
     # Two windows of one address can overlap one window of the account.
     if settings.max_account_failures <= 2 * settings.max_failures:
         yield error(

@@ -43,7 +43,8 @@ class ClientAuthenticator:
         if client is not None and not client.disabled:
             if client.public and not candidates:
                 return client
-            if not client.public and self._check_secret(client, candidates, address, session_id):
+            has_secret = not client.public and client.jwks is None
+            if has_secret and self._check_secret(client, candidates, address, session_id):
                 return client
             self._send_signal(
                 "login_failed",

@@ -4,8 +4,10 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
+from urllib.parse import urlsplit
 
 from ..common.policy import Policy
+from ..common.values import is_loopback
 
 DEFAULT_GRANT_TYPES = ("password", "refresh_token")
 
@@ -34,6 +36,7 @@ class Client:
     first_party: bool = False
     introspect: bool = False
     introspect_audience: tuple[str, ...] = ()
+    jwks: Mapping[str, Any] | None = field(default=None, hash=False)
     # The options that features add, by name. Those that are not set are left out.
     feature_options: Mapping[str, Any] = field(default_factory=dict, hash=False)
     # This is set only in the result of the call that generated the secret.
@@ -53,7 +56,8 @@ class StoredClient(Client):
 
     def describe(self, secret: str | None = None) -> Client:
         shown = {each.name: getattr(self, each.name) for each in fields(Client)}
-        return Client(**{**shown, "secret": secret})
+        # A client with keys is stored with a random secret, but cannot authenticate with it.
+        return Client(**{**shown, "secret": None if self.jwks else secret})
 
     def allows_redirect(self, uri: str) -> bool:
         """The URI must match exactly, except for the port on loopback (RFC 8252 7.3)."""
@@ -68,3 +72,9 @@ def check_client_id(client_id: str) -> None:
 def _without_loopback_port(uri: str) -> str:
     match = _LOOPBACK_WITH_PORT.match(uri)
     return match[1] + uri[match.end() :] if match and int(match[2]) < 2**16 else uri
+
+
+def is_on_device(redirect_uri: str) -> bool:
+    """Return whether the URI leads to a program on the user's device instead of a website."""
+    parts = urlsplit(redirect_uri)
+    return parts.scheme != "https" or is_loopback(parts.hostname)

@@ -9,6 +9,7 @@ from ..common import values
 from ..common.policy import POLICY_CHECKS, resolve_policy
 from ..common.scopes import parse_scopes
 from .client import Client
+from .public_keys import check_jwks
 
 _SCRIPT_SCHEMES = ("javascript", "data", "vbscript", "file", "blob")
 _MAX_LIST_LENGTH = 16_000
@@ -43,6 +44,7 @@ class ClientOptions:
             "first_party": values.flag,
             "introspect": values.flag,
             "introspect_audience": short_list(values.text),
+            "jwks": check_jwks,
             **POLICY_CHECKS,
         }
 
@@ -116,6 +118,8 @@ def _find_conflict(client: Client) -> str | None:
     policy = client.policy
     if client.public and "client_credentials" in client.grant_types:
         return "A public client has no secret, so it cannot use client_credentials."
+    if client.public and client.jwks:
+        return "A client with jwks is confidential, so it cannot be public."
     if client.public and client.introspect:
         return "A public client has no secret, so it cannot be allowed to introspect."
     if client.public and policy.rotation == "reuse" and policy.dpop != "required":

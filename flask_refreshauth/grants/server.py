@@ -9,6 +9,7 @@ from flask import Response
 
 from ..clients.client import StoredClient
 from ..clients.options import GrantType
+from ..clients.public_keys import ASSERTION_ALGORITHMS
 from ..common.errors import OAuthError
 from ..services import Services
 from ..sessions.caller import Caller
@@ -40,6 +41,7 @@ class Server(AuthorizationServer):
         # Each of these must pass the user of one of our pages, or return a page for the browser.
         # The second argument is the path to come back to.
         self.browser_steps: list[Callable[[BrowserUser, str], BrowserUser | Response]] = []
+        self.metadata_hooks.append(self._describe_client_assertions)
         for grant in (RefreshTokenGrant, PasswordGrant, ClientCredentialsGrant):
             self.add_grant(grant)
         self.register_endpoint(RevocationEndpoint)
@@ -77,6 +79,15 @@ class Server(AuthorizationServer):
             supported = ", ".join(sorted(self.grant_parameters))
             raise OAuthError(error.error, f"The grant_type must be one of {supported}.") from None
         raise from_authlib(error) from None
+
+    def _describe_client_assertions(self, document: dict[str, Any]) -> None:
+        if not self.services.traits.any_client_has("jwks"):
+            return
+        for endpoint in ("token", "revocation", "introspection"):
+            prefix = f"{endpoint}_endpoint_auth"
+            if methods := document.get(f"{prefix}_methods_supported"):
+                document[f"{prefix}_methods_supported"] = [*methods, "private_key_jwt"]
+                document[f"{prefix}_signing_alg_values_supported"] = ASSERTION_ALGORITHMS
 
 
 def from_authlib(error: OAuth2Error) -> OAuthError:

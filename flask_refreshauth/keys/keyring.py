@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 from ..common import clock
 from ..common.errors import ConfigurationError
-from ..common.limits import EXPIRY_MARGIN
 from ..config import Settings
 from ..storage.database import Database
 from ..storage.keys import KeyRow, KeyStore
 from .encryption import Encryptor
+from .schedule import KeySchedule
 from .signing_key import SigningKey
 
 
@@ -35,6 +35,7 @@ class Keyring:
         keys_changed: Callable[[], None],
     ) -> None:
         self.algorithms = {settings.algorithm}  # Features add those that they sign with.
+        self._schedule = KeySchedule(settings, self.algorithms)
         self._configured = configured
         self._settings = settings
         self._database = database
@@ -62,7 +63,7 @@ class Keyring:
             )
         key, used_fallback = self._private_key(row)
         if used_fallback:
-            self._database.transaction(lambda: self._encrypt_again(key))
+            self._database.transaction(self._encrypt_again)
         return key
 
     def cached_key_id(self) -> str | None:
@@ -76,27 +77,37 @@ class Keyring:
                 for index, key in enumerate(self._configured)
             ]
         rows = self._database.read(self._store.all)
-        signer = self._signer(rows)
+        signers = self._signers(rows)
 
         def state(row: KeyRow) -> str:
-            if row is signer:
+            if row in signers:
                 return "signing"
             return "upcoming" if row.signs_from > clock.now() else "verifying"
 
         return [KeyInfo(row.id, row.algorithm, state(row), row.signs_from) for row in rows]
 
     def check(self) -> None:
-        """Raise ConfigurationError if the signing key cannot be decrypted."""
-        if not self._configured and (row := self._signer(self._database.read(self._store.all))):
-            self._private_key(row)
+        """Raise ConfigurationError if a signing key cannot be decrypted."""
+        if not self._configured:
+            for row in self._signers(self._database.read(self._store.all)):
+                self._private_key(row)
 
     def rotate(self) -> KeyRow:
-        def work() -> KeyRow:
-            rows = self._lock()
-            signer = self._signer(rows)
+        """Replace the key of each algorithm. Return the new key for access tokens."""
+
+        def replace(rows: Sequence[KeyRow], algorithm: str) -> KeyRow:
+            signer = self._signer(rows, algorithm)
             # A new key waits for one sync interval, so that every verifier can learn of it first.
             can_wait = signer is not None and self._decrypt(signer.sealed_private_key) is not None
-            return self._add(rows, self._settings.sync_interval if can_wait else 0)
+            return self._add(rows, self._settings.sync_interval if can_wait else 0, algorithm)
+
+        def work() -> KeyRow:
+            rows = self._lock()
+            # A scheduled key may have the same problem as the key that is being replaced.
+            for row in self._schedule.scheduled(rows):
+                self._store.delete(row.id)
+            added = {algorithm: replace(rows, algorithm) for algorithm in self.algorithms}
+            return added[self._settings.algorithm]
 
         return self._database.transaction(work)
 
@@ -106,20 +117,34 @@ class Keyring:
             others = [row for row in rows if row.id != key_id]
             if len(others) == len(rows):
                 raise ValueError(f"There is no key {key_id!a}. See 'flask refreshauth keys list'.")
-            signer = self._signer(rows)
             self._store.delete(key_id)
-            if signer is not None and signer.id == key_id:  # An older key must not take over.
-                self._add(others, 0)
+            for signer in self._signers(rows):
+                if signer.id == key_id:  # An older key must not take over.
+                    is_in_use = signer.algorithm in self.algorithms
+                    self._add(others, 0, signer.algorithm if is_in_use else None)
             self._database.after_commit(self._changed)
 
         self._database.transaction(work)
 
-    def drop_superseded(self, longest_access_lifetime: float) -> int:
+    def publish_due_keys(self) -> None:
+        """Add the successors that REFRESHAUTH_KEY_LIFETIME calls for. They sign later."""
+
+        def work() -> None:
+            rows = self._lock()
+            for algorithm, delay in self._schedule.due(rows).items():
+                self._add(rows, delay, algorithm)
+
+        if not self._configured and self._database.transaction(
+            lambda: self._schedule.due(self._store.all())
+        ):
+            self._database.transaction(work)
+
+    def drop_superseded(self, longest_access_lifetime: Callable[[], float]) -> int:
         """Delete the keys whose last token has expired. The caller commits."""
-        unused_for = longest_access_lifetime + self._settings.sync_interval + EXPIRY_MARGIN
-        old = [row for row in self._store.all() if row.signs_from < clock.now() - unused_for]
-        newest = {row.algorithm: row for row in reversed(old)}
-        superseded = [row for row in old if row is not newest[row.algorithm]]
+        rows = self._store.all()
+        if not self._schedule.superseded(rows, 0):  # Finding the lifetime reads every client.
+            return 0
+        superseded = self._schedule.superseded(rows, longest_access_lifetime())
         for row in superseded:
             self._store.delete(row.id)
         return len(superseded)
@@ -147,13 +172,12 @@ class Keyring:
             self._keys_changed()
         return rows
 
-    def _signer(
-        self, newest_first: Sequence[KeyRow], algorithm: str | None = None
-    ) -> KeyRow | None:
-        now, algorithm = clock.now(), algorithm or self._settings.algorithm
-        rows = [row for row in newest_first if row.algorithm == algorithm]
-        # If no key is due yet, the oldest one was made by a host whose clock is ahead of ours.
-        return next((row for row in rows if row.signs_from <= now), rows[-1] if rows else None)
+    def _signer(self, rows: Sequence[KeyRow], algorithm: str | None = None) -> KeyRow | None:
+        return self._schedule.signer(rows, algorithm)
+
+    def _signers(self, rows: Sequence[KeyRow]) -> list[KeyRow]:
+        others = self.algorithms - {self._settings.algorithm}
+        return list(filter(None, (self._signer(rows, each) for each in (None, *others))))
 
     def _private_key(self, row: KeyRow) -> tuple[SigningKey, bool]:
         if decrypted := self._decrypt(row.sealed_private_key):
@@ -173,7 +197,8 @@ class Keyring:
     def _ensure(self, algorithm: str | None) -> KeyRow:
         rows = self._lock()
         self._cache = None
-        return self._signer(rows, algorithm) or self._add(rows, 0, algorithm)
+        delay = self._schedule.due(rows).get(algorithm or self._settings.algorithm, 0)
+        return self._signer(rows, algorithm) or self._add(rows, delay, algorithm)
 
     def _lock(self) -> list[KeyRow]:
         if self._configured:
@@ -192,8 +217,12 @@ class Keyring:
         self._database.after_commit(self._changed)
         return row
 
-    def _encrypt_again(self, key: SigningKey) -> None:
-        self._store.replace_private_key(key.id, self._encrypt(key))
+    def _encrypt_again(self) -> None:
+        """Encrypt all keys under SECRET_KEY, including those that do not sign yet."""
+        for row in self._lock():
+            key, used_fallback = self._decrypt(row.sealed_private_key) or (None, False)
+            if key is not None and used_fallback:
+                self._store.replace_private_key(key.id, self._encrypt(key))
         self._cache = None
 
     def _changed(self) -> None:

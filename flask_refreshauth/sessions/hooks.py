@@ -35,3 +35,5 @@ class SessionHooks:
     token_response: list[Callable[["SessionGrant", "TokenResponse"], None]] = field(
         default_factory=list
     )
+    # These get the subject and the client id, inside the transaction that disconnects that client.
+    disconnected: list[Callable[[str, str], None]] = field(default_factory=list)

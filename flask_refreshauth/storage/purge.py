@@ -29,16 +29,20 @@ def purge(database: Database, tables: Tables, feature_rules: Iterable[PurgeRule]
     deleted = 0
     # SQLite's writers poll for its one lock, so they get it only if it is often free.
     takes_turns = not database.is_joined() and database.connection().dialect.name == "sqlite"
-    for table, is_dead in [*_dead_rows(tables, now), *(rule(now) for rule in feature_rules)]:
+    for table, is_dead in all_dead_rows(tables, feature_rules, now):
         after: str | None = ""
         while after is not None:
             started_at = time.monotonic()
-            batch = partial(_purge_batch, database, table, is_dead, after)
+            batch = partial(purge_batch, database, table, is_dead, after, _BATCH_ROWS)
             count, after = database.transaction(batch)
             deleted += count
             if takes_turns and count and after is not None:
                 time.sleep(min(time.monotonic() - started_at, _LONGEST_PAUSE))
     return deleted
+
+
+def all_dead_rows(tables: Tables, feature_rules: Iterable[PurgeRule], now: float) -> list[DeadRows]:
+    return [*_dead_rows(tables, now), *(rule(now) for rule in feature_rules)]
 
 
 def _dead_rows(tables: Tables, now: float) -> list[DeadRows]:
@@ -62,13 +66,16 @@ def _dead_rows(tables: Tables, now: float) -> list[DeadRows]:
     ]
 
 
-def _purge_batch(
-    database: Database, table: sa.Table, is_dead: sa.ColumnElement[bool], after: str
+def purge_batch(
+    database: Database, table: sa.Table, is_dead: sa.ColumnElement[bool], after: str, size: int
 ) -> tuple[int, str | None]:
-    """Walk the primary key, because an index on expiry would slow every refresh."""
+    """Examine ``size`` rows. Return how many were deleted, and the last key if more rows follow.
+
+    This walks the primary key, because an index on expiry would slow every refresh.
+    """
     key = key_column(table)
     rest = sa.select(key).where(key > after)
-    last = database.execute(rest.order_by(key).offset(_BATCH_ROWS - 1).limit(1)).scalar()
+    last = database.execute(rest.order_by(key).offset(size - 1).limit(1)).scalar()
     batch = rest if last is None else rest.where(key <= last)
     dead = _lock_dead(database, table, batch.where(is_dead))
     deletes = for_keys(table.delete(), table, dead)

@@ -17,7 +17,7 @@ from ..verifying.dpop import accept_proof
 from ..verifying.transport import request_urls
 from ..verifying.verifier import Verifier
 from .cors import limit_origins
-from .credentials import read_credentials
+from .credentials import check_assertion_is_alone, read_credentials
 
 _MAX_ADDRESS_LENGTH = 64
 
@@ -29,7 +29,11 @@ def authenticate_client(
     match: SessionMatch | None = None,
 ) -> StoredClient:
     """``match`` is the session of the request's refresh token. It saves reading the client."""
-    client_id, secrets = read_credentials(request.environ.get("HTTP_AUTHORIZATION", ""), parameters)
+    authorization = request.environ.get("HTTP_AUTHORIZATION", "")
+    if "client_assertion" in parameters:
+        check_assertion_is_alone(authorization, parameters)
+        return _authenticate_by_assertion(request, parameters, services)
+    client_id, secrets = read_credentials(authorization, parameters)
     found: StoredClient | None
     if match is not None and match.client.client_id == client_id:
         found = match.client
@@ -62,6 +66,18 @@ def caller_address(request: Request) -> str | None:
     elif address.count(":") == 1:
         address = address.partition(":")[0]
     return address or None
+
+
+def _authenticate_by_assertion(
+    request: Request, parameters: Mapping[str, str], services: Services
+) -> StoredClient:
+    from ..grants.client_assertions import ClientAssertion  # Most apps never need this import.
+
+    endpoint_url = services.settings.public_url(request.path)
+    assertion = ClientAssertion(services, endpoint_url, caller_address(request))
+    client = assertion.authenticate(parameters)
+    limit_origins(request, client.allowed_origins)
+    return client
 
 
 def _key_thumbprint(request: Request, client: StoredClient, verifier: Verifier) -> str | None:

@@ -10,7 +10,9 @@ from flask import Request, Response
 from ..common.errors import invalid_client, invalid_request
 from ..common.limits import MAX_TOKEN_LENGTH
 
-CLIENT_PARAMETERS = frozenset(("client_id", "client_secret", "client_assertion"))
+CLIENT_PARAMETERS = frozenset(
+    ("client_id", "client_secret", "client_assertion", "client_assertion_type")
+)
 
 
 class Credentials(NamedTuple):
@@ -19,8 +21,6 @@ class Credentials(NamedTuple):
 
 
 def read_credentials(authorization: str, parameters: Mapping[str, str]) -> Credentials:
-    if "client_assertion" in parameters:  # Ignoring it would allow two methods in one request.
-        raise invalid_request("client_assertion is not supported. Use HTTP Basic or client_secret.")
     scheme, _, encoded = authorization.strip().partition(" ")
     if scheme.lower() != "basic":
         if "client_id" not in parameters:
@@ -33,6 +33,12 @@ def read_credentials(authorization: str, parameters: Mapping[str, str]) -> Crede
     if parameters.get("client_id", basic.client_id) != basic.client_id:
         raise invalid_request("The client_id differs from the one in HTTP Basic.")
     return basic
+
+
+def check_assertion_is_alone(authorization: str, parameters: Mapping[str, str]) -> None:
+    """RFC 6749 2.3: a request may use only one method of client authentication."""
+    if "client_secret" in parameters or authorization.strip().lower().startswith("basic"):
+        raise invalid_request("Use one client authentication method: client_assertion or a secret.")
 
 
 def add_basic_challenge(request: Request, response: Response) -> None:

@@ -14,6 +14,8 @@ from .credentials import CLIENT_PARAMETERS
 from .delivery import delivery_for
 from .parameters import read_body
 
+GRANT_TYPE_KEY = "refreshauth.grant_type"  # in the WSGI environment, if the grant is supported
+
 
 def token(request: Request, server: Server) -> Response:
     parameters = _read_token_request(request, server)
@@ -65,6 +67,8 @@ def _read_token_request(request: Request, server: Server) -> dict[str, str]:
     grant_type = read_body(request, ("grant_type",)).get("grant_type")
     if grant_type is None:
         raise invalid_request("Missing 'grant_type' in the request body.")
+    if grant_type in server.grant_parameters:
+        request.environ[GRANT_TYPE_KEY] = grant_type
     parameters = read_body(
         request, CLIENT_PARAMETERS.union(server.grant_parameters.get(grant_type, ()))
     )

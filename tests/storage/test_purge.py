@@ -88,10 +88,10 @@ def test_in_the_end_nothing_is_left(site, api, purge_after):
     site.cli("keys", "rotate")
     tables = ("sessions", "codes", "revocations", "proofs", "throttles")
     assert all(site.rows(name) for name in tables)
-    purge_after(15 * 24 * 3600)
+    purge_after(31 * 24 * 3600)  # An address is known for 30 days after a login.
     assert [name for name in tables if site.rows(name)] == []
     assert len(site.rows("keys")) == 1
-    assert {row.id for row in site.rows("locks")} <= {"keys", "revocations"}
+    assert {row.id for row in site.rows("locks")} <= {"keys", "revocations", "maintenance"}
 
 
 def test_purge_passes_over_rows_that_are_in_use(row_locks, site, api, auth_clock):

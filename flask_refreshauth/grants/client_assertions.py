@@ -1,0 +1,112 @@
+"""Client authentication with a signed JWT: private_key_jwt (RFC 7523 2.2)."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from authlib.oauth2 import OAuth2Error
+from authlib.oauth2.rfc7523 import JWTBearerClientAssertion
+from joserfc import jws, jwt
+from joserfc.jwk import KeySet
+
+from ..clients.client import StoredClient
+from ..clients.public_keys import ASSERTION_ALGORITHMS
+from ..common import clock
+from ..common.errors import invalid_client
+from ..common.hashing import sha256_hex
+from ..services import Services
+from ..verifying.jose import UNREADABLE, as_text, as_time, import_public_key
+from .base import AuthlibClient, Request
+
+_LEEWAY = 60
+_LONGEST_LIFETIME = 3600  # A used assertion is remembered until it expires.
+_REGISTRY = jws.JWSRegistry(algorithms=ASSERTION_ALGORITHMS, strict_check_header=False)
+_NOT_VALID = "The client is unknown or disabled, or its assertion is not signed with its key."
+
+
+class ClientAssertion(JWTBearerClientAssertion):
+    """Checks the assertion of one request, and uses it up."""
+
+    def __init__(self, services: Services, endpoint_url: str, address: str | None) -> None:
+        super().__init__(leeway=_LEEWAY)  # type: ignore[no-untyped-call]
+        self._services = services
+        self._endpoint_url = endpoint_url
+        self._address = address
+        self._client: StoredClient | None = None
+
+    def authenticate(self, parameters: Mapping[str, str]) -> StoredClient:
+        if parameters.get("client_assertion_type") != self.CLIENT_ASSERTION_TYPE:
+            raise invalid_client(f"The client_assertion_type must be {self.CLIENT_ASSERTION_TYPE}.")
+
+        def find_client(client_id: str) -> AuthlibClient:
+            is_named = parameters.get("client_id", client_id) == client_id  # RFC 7521 4.2
+            client = self._services.registry.find_active(client_id) if is_named else None
+            if client is None or client.jwks is None:
+                raise invalid_client(_NOT_VALID)
+            self._client = client
+            return AuthlibClient(client)
+
+        try:
+            client: StoredClient = self(find_client, Request(parameters)).stored
+        except (OAuth2Error, *UNREADABLE) as error:
+            self._report_failure()
+            cause = getattr(error, "description", None) or "It is malformed."
+            raise invalid_client(f"The client assertion is not valid. {cause}") from None
+        return client
+
+    def resolve_client_public_key(self, client: AuthlibClient) -> KeySet:
+        jwks = client.stored.jwks or {}
+        return KeySet([import_public_key(jwk) for jwk in jwks["keys"]])
+
+    def process_assertion_claims(self, assertion: str, resolve_key: KeySet) -> Any:
+        """Try each key, because a kid is optional. Only asymmetric algorithms are accepted."""
+        for key in resolve_key:
+            claims = None
+            with suppress(*UNREADABLE):
+                claims = jwt.decode(assertion, key, registry=_REGISTRY).claims
+            if claims is not None:
+                self.verify_claims(claims)
+                return claims
+        self._report_failure()
+        raise invalid_client(_NOT_VALID)
+
+    def verify_claims(self, claims: dict[str, Any]) -> None:
+        """This replaces Authlib's check, which reads the real time and allows any lifetime."""
+        now = clock.now()
+        jwt.JWTClaimsRegistry(
+            now=int(now),
+            leeway=_LEEWAY,
+            iss={"essential": True, "value": claims["sub"]},
+            aud={"essential": True, "values": self.get_audiences()},
+            exp={"essential": True},
+            jti={"essential": True},
+        ).validate(claims)
+        # Another server that is named as an audience could replay the assertion here.
+        if isinstance(claims["aud"], list) and not set(claims["aud"]) <= set(self.get_audiences()):
+            raise invalid_client("The client assertion must have no audience but this server.")
+        if as_time(claims["exp"]) > now + _LONGEST_LIFETIME + _LEEWAY:
+            raise invalid_client(f"The client assertion must expire within {_LONGEST_LIFETIME} s.")
+        if not self.validate_jti(claims, as_text(claims["jti"])):
+            raise invalid_client("The client assertion was used before.")
+
+    def get_audiences(self) -> list[str]:
+        settings = self._services.settings
+        return [settings.issuer, settings.route_url("/token"), self._endpoint_url]
+
+    def validate_jti(self, claims: dict[str, Any], jti: str) -> bool:
+        services, key = self._services, sha256_hex(f"client assertion:{claims['sub']} {jti}")
+        return services.database.independent_transaction(
+            lambda: services.used_values.add(key, as_time(claims["exp"]) + _LEEWAY)
+        )
+
+    def authenticate_client(self, client: AuthlibClient) -> AuthlibClient:
+        return client
+
+    def _report_failure(self) -> None:
+        if self._client is not None:
+            self._services.send_signal(
+                "login_failed",
+                reason="bad_client_assertion",
+                client_id=self._client.client_id,
+                address=self._address,
+            )
