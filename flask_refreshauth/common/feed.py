@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
+from .api_keys import Claims
+
 Jwk = dict[str, Any]
 
 ACCESS_TOKEN_TYPE = "at+jwt"  # RFC 9068 2.1
@@ -30,3 +32,6 @@ class Feed(Protocol):
 
     def spend_proof(self, proof_id: str, expires_at: float) -> bool:
         """Return True the first time that any process presents this DPoP proof."""
+
+    def api_key_claims(self, text: str) -> Claims | None:
+        """Return an API key's claims, or None if the issuer does not accept the key."""

@@ -6,24 +6,32 @@ from typing import Any
 from authlib.oauth2 import rfc7662
 
 from ..common import clock
+from ..common.api_keys import ApiKeyIssuer
 from ..sessions.lifetimes import ends_at, is_live
+from ..verifying.verified_token import VerifiedToken, strings_in
 from .base import AuthlibClient, Request
-from .lookup import FoundAccessToken, FoundToken, TokenLookup
+from .lookup import FoundAccessToken, FoundApiKey, FoundToken, TokenLookup
 
 
 class IntrospectionEndpoint(TokenLookup, rfc7662.IntrospectionEndpoint):
-    def query_token(self, token_string: str, token_type_hint: str | None) -> FoundToken | None:
+    def read_access_token(self, text: str) -> VerifiedToken:
         # A caller that pays for a round trip should get the latest revocations.
         self.server.verifier.revocation_cache.request_sync()
-        return super().query_token(token_string, token_type_hint)
+        return super().read_access_token(text)
+
+    def find_api_key(self, issuer: ApiKeyIssuer, text: str) -> FoundToken | None:
+        # The caller may keep the answer, so the user must not be read from an earlier snapshot.
+        self.server.services.database.renew_snapshot()
+        claims = issuer.claims_of(text)
+        return None if claims is None else FoundApiKey(issuer, text, claims)
 
     def check_permission(self, token: FoundToken, client: AuthlibClient, request: Request) -> bool:
         now = clock.now()
+        if isinstance(token, FoundApiKey):
+            return _may_see(client, strings_in(token.claims.get("aud")))
         if isinstance(token, FoundAccessToken):
-            visible = client.stored.introspect_audience  # RFC 7662 4
-            is_visible = not visible or not set(visible).isdisjoint(token.token.audience)
             # The leeway is for other hosts' clocks, and this is the issuer's own.
-            return is_visible and now < token.token.expires_at
+            return _may_see(client, token.token.audience) and now < token.token.expires_at
         # A refresh token is active only for its own client, so that no API accepts it for access.
         match = token.match
         return (
@@ -35,6 +43,8 @@ class IntrospectionEndpoint(TokenLookup, rfc7662.IntrospectionEndpoint):
     def create_introspection_payload(self, token: FoundToken | None) -> dict[str, Any]:
         if token is None:
             return {"active": False}
+        if isinstance(token, FoundApiKey):
+            return {**token.claims, "active": True, "token_type": "Bearer"}
         if isinstance(token, FoundAccessToken):
             token_type = "Bearer" if token.token.key_thumbprint is None else "DPoP"
             return {**json.loads(token.token.payload), "active": True, "token_type": token_type}
@@ -48,3 +58,8 @@ class IntrospectionEndpoint(TokenLookup, rfc7662.IntrospectionEndpoint):
             "scope": session.scope,
             "exp": int(ends_at(session, token.match.client)),
         }
+
+
+def _may_see(client: AuthlibClient, audience: tuple[str, ...]) -> bool:
+    visible = client.stored.introspect_audience  # RFC 7662 4
+    return not visible or not set(visible).isdisjoint(audience)

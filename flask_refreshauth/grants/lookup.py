@@ -5,6 +5,7 @@ from typing import NamedTuple
 from authlib.oauth2.rfc6749 import TokenEndpoint
 
 from ..common import clock
+from ..common.api_keys import API_KEY_PREFIX, ApiKeyIssuer, Claims
 from ..common.errors import OAuthError, UnavailableError, invalid_request
 from ..sessions.refresh_token import PREFIX
 from ..sessions.rotation import SessionMatch
@@ -34,7 +35,22 @@ class FoundRefreshToken(NamedTuple):
         return self.client_id == client.stored.client_id
 
 
-FoundToken = FoundAccessToken | FoundRefreshToken
+class FoundApiKey(NamedTuple):
+    issuer: ApiKeyIssuer
+    text: str
+    claims: Claims  # These are loaded only for introspection.
+
+    @property
+    def client_id(self) -> str:
+        """A script sends its key without being a client."""
+        return ""
+
+    def check_client(self, client: AuthlibClient) -> bool:
+        """Whoever finds a leaked key may revoke it."""
+        return True
+
+
+FoundToken = FoundAccessToken | FoundRefreshToken | FoundApiKey
 
 
 class TokenLookup(TokenEndpoint):
@@ -49,12 +65,18 @@ class TokenLookup(TokenEndpoint):
         if token_string.startswith(PREFIX):
             found = self.server.services.rotator.find(token_string)
             return None if found is None else FoundRefreshToken(found)
+        if token_string.startswith(API_KEY_PREFIX):
+            issuer = self.server.verifier.api_key_issuer
+            return None if issuer is None else self.find_api_key(issuer, token_string)
         try:
             return FoundAccessToken(self.read_access_token(token_string))
         except UnavailableError:
             raise
         except OAuthError:
             return None
+
+    def find_api_key(self, issuer: ApiKeyIssuer, text: str) -> FoundToken | None:
+        return FoundApiKey(issuer, text, {}) if issuer.exists(text) else None
 
     def read_access_token(self, text: str) -> VerifiedToken:
         return self.server.verifier.verify(text, clock.now())

@@ -2,16 +2,18 @@
 
 from authlib.oauth2 import rfc7009
 
+from ..common.api_keys import API_KEY_PREFIX
 from ..verifying.verifier import VerifiedToken
 from .base import Request
-from .lookup import FoundRefreshToken, FoundToken, TokenLookup
+from .lookup import FoundApiKey, FoundRefreshToken, FoundToken, TokenLookup
 
 
 class RevocationEndpoint(TokenLookup, rfc7009.RevocationEndpoint):
     def query_token(self, token_string: str, token_type_hint: str | None) -> FoundToken | None:
         found = super().query_token(token_string, token_type_hint)
         legacy_tokens = self.server.services.legacy_tokens
-        if found is None and legacy_tokens.handles(token_string):
+        is_foreign = found is None and not token_string.startswith(API_KEY_PREFIX)
+        if is_foreign and legacy_tokens.handles(token_string):
             legacy_tokens.revoke(token_string)  # It has no session yet, and belongs to no client.
         return found
 
@@ -20,7 +22,9 @@ class RevocationEndpoint(TokenLookup, rfc7009.RevocationEndpoint):
 
     def revoke_token(self, token: FoundToken, request: Request | None) -> None:
         revoker = self.server.services.revoker
-        if isinstance(token, FoundRefreshToken):
+        if isinstance(token, FoundApiKey):
+            token.issuer.revoke_presented(token.text)
+        elif isinstance(token, FoundRefreshToken):
             revoker.end_session(token.match.session.id, "logout")
         elif (access := token.token).session_id is not None:
             revoker.end_session(access.session_id, "logout")

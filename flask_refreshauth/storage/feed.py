@@ -7,6 +7,7 @@ from contextlib import suppress
 import sqlalchemy as sa
 
 from ..common import clock
+from ..common.api_keys import Claims
 from ..common.errors import UnavailableError
 from ..common.feed import Changes, Jwk
 from ..common.limits import EXPIRY_MARGIN
@@ -84,6 +85,10 @@ class DatabaseFeed:
         return self._separate.run(
             lambda connection: insert_if_missing(connection, proofs, row), writes=True
         )
+
+    def api_key_claims(self, text: str) -> Claims | None:
+        """The core stores no API keys. The ApiKeys feature sets ``Verifier.api_key_issuer``."""
+        return None
 
 
 def _constant(number: int) -> sa.ColumnElement[int]:

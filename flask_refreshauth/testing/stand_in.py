@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from flask import Flask
 from flask_sqlalchemy import SQLAlchemy
 
+from ..common.api_keys import Claims
 from ..common.feed import Changes, Feed, Jwk
 from ..config import Settings
 from ..extension import RefreshAuth
@@ -44,3 +45,6 @@ class StandInIssuer:
     def spend_proof(self, proof_id: str, expires_at: float) -> bool:
         with self.app.app_context():
             return self._feed.spend_proof(proof_id, expires_at)
+
+    def api_key_claims(self, text: str) -> Claims | None:
+        return self._feed.api_key_claims(text)

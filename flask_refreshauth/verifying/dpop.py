@@ -2,7 +2,8 @@
 
 import base64
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Collection
+from functools import lru_cache
 from urllib.parse import unquote, urlsplit
 
 from joserfc import jws
@@ -12,12 +13,22 @@ from ..common.errors import invalid_proof
 from ..common.feed import Feed
 from ..common.hashing import sha256_hex
 from ..common.limits import MAX_TOKEN_LENGTH
-from .jose import UNREADABLE, as_text, as_time, import_public_key, read_claims
+from .jose import (
+    UNREADABLE,
+    SignatureCheck,
+    as_text,
+    as_time,
+    decode_segment,
+    import_public_key,
+    read_claims,
+    signature_check,
+)
 
 ALGORITHMS = ("ES256", "ES384", "ES512", "RS256", "PS256", "Ed25519")
 # The window applies in both directions, because clients' clocks are less accurate than servers'.
 PROOF_WINDOW = 60
 
+_CACHED_HEADERS = 2048
 _DEFAULT_PORTS = {"http": 80, "https": 443}
 _REGISTRY = jws.JWSRegistry(algorithms=ALGORITHMS, strict_check_header=False)
 _REGISTRY.max_header_length = MAX_TOKEN_LENGTH  # The header contains a whole public key.
@@ -26,7 +37,7 @@ _REGISTRY.max_header_length = MAX_TOKEN_LENGTH  # The header contains a whole pu
 def accept_proof(
     proof: str,
     method: str,
-    urls: Iterable[str],
+    urls: Collection[str],
     feed: Feed,
     *,
     access_token: str | None = None,
@@ -38,18 +49,13 @@ def accept_proof(
     if len(proof) > MAX_TOKEN_LENGTH:
         raise invalid_proof(f"A DPoP proof has at most {MAX_TOKEN_LENGTH} characters.")
     try:
-        signed = jws.extract_compact(proof.strip().encode("ascii"), registry=_REGISTRY)
-        header = signed.headers()
-        if header.get("typ") != "dpop+jwt":
-            raise invalid_proof("The DPoP proof's typ is not dpop+jwt.")
-        if header["alg"] not in ALGORITHMS:
-            raise invalid_proof(f"The DPoP proof's alg is not one of {' '.join(ALGORITHMS)}.")
-        key = import_public_key(header["jwk"])
-        if not jws.validate_compact(signed, key, registry=_REGISTRY):
+        header, payload, signature = proof.strip().encode("ascii").split(b".")
+        check_signature, thumbprint = _read_header(header)
+        if not check_signature(header + b"." + payload, decode_segment(signature)):
             raise invalid_proof("The DPoP proof's signature is wrong.")
-        claims = read_claims(signed.payload)
+        claims = read_claims(decode_segment(payload))
         proof_id, issued_at = as_text(claims["jti"]), as_time(claims["iat"])
-        if claims["htm"] != method or _target(as_text(claims["htu"])) not in map(_target, urls):
+        if claims["htm"] != method or not _is_one_of(as_text(claims["htu"]), urls):
             raise invalid_proof("The DPoP proof is for another method or URL.")
     except UNREADABLE:
         raise invalid_proof("The DPoP proof is malformed, or its jwk is no public key.") from None
@@ -57,12 +63,30 @@ def accept_proof(
         raise invalid_proof(f"The DPoP proof's iat is more than {PROOF_WINDOW} s from now.")
     if access_token is not None and claims.get("ath") != _token_hash(access_token):
         raise invalid_proof("The DPoP proof's ath does not match the access token.")
-    thumbprint = key.thumbprint()
     if bound_to is not None and thumbprint != bound_to:
         raise invalid_proof("The access token is bound to another key.")
     if not feed.spend_proof(sha256_hex(f"{thumbprint}:{proof_id}"), issued_at + PROOF_WINDOW):
         raise invalid_proof("The DPoP proof was used before.")
     return thumbprint
+
+
+@lru_cache(maxsize=_CACHED_HEADERS)  # A client sends the same header with each of its proofs.
+def _read_header(encoded: bytes) -> tuple[SignatureCheck, str]:
+    """Return the function that verifies signatures by the header's key, and its thumbprint."""
+    header = jws.extract_compact(encoded + b"..", registry=_REGISTRY).headers()
+    if header.get("typ") != "dpop+jwt":
+        raise invalid_proof("The DPoP proof's typ is not dpop+jwt.")
+    if header["alg"] not in ALGORITHMS:
+        raise invalid_proof(f"The DPoP proof's alg is not one of {' '.join(ALGORITHMS)}.")
+    _REGISTRY.check_header(header)
+    if header.get("b64", True) is not True:  # RFC 7797 7
+        raise ValueError("the payload of a JWT must be encoded")
+    key = import_public_key(header["jwk"])
+    return signature_check(header["alg"], key), key.thumbprint()
+
+
+def _is_one_of(url: str, urls: Collection[str]) -> bool:
+    return url in urls or _target(url) in map(_target, urls)
 
 
 def _target(url: str) -> tuple[object, ...]:

@@ -9,8 +9,9 @@ from urllib.parse import quote, urlencode, urlsplit
 
 import urllib3
 
+from ..common.api_keys import API_KEY_CLAIM, Claims
 from ..common.errors import UnavailableError
-from ..common.feed import METADATA_PATH, SIGNING_ALGORITHMS, Changes, Jwk
+from ..common.feed import METADATA_PATH, SIGNING_ALGORITHMS, TAGS_CLAIM, Changes, Jwk
 from ..common.log import log_event
 from ..config import Settings
 from .jose import UNREADABLE, as_text, as_time, import_public_key
@@ -47,6 +48,10 @@ class HttpFeed:
     def spend_proof(self, proof_id: str, expires_at: float) -> bool:
         form = urlencode({"proof_id": proof_id, "expires_at": int(expires_at) + 1})
         return self._call(f"{self._find_routes()}/proofs", lambda body: body["fresh"] is True, form)
+
+    def api_key_claims(self, text: str) -> Claims | None:
+        form = urlencode({"token": text})
+        return self._call(f"{self._find_routes()}/introspect", _read_api_key, form)
 
     def _create_pool(self) -> urllib3.PoolManager:
         # urllib3 would use the SSLContext class that it imported at start-up, which fails with a
@@ -103,6 +108,18 @@ def _read_keys(body: Any) -> list[Jwk]:
         as_text(jwk["kid"])
         import_public_key(jwk)
     return keys
+
+
+def _read_api_key(body: Any) -> Claims | None:
+    if body["active"] is not True:
+        return None
+    for name in (API_KEY_CLAIM, "sub", "client_id", "scope"):
+        as_text(body[name])
+    for name in ("iat", "exp"):
+        as_time(body[name])
+    if not body["aud"] or body[API_KEY_CLAIM] not in list(body[TAGS_CLAIM]):
+        raise ValueError("a key needs an audience, and a tag under which it can be revoked")
+    return {name: value for name, value in body.items() if name not in ("active", "token_type")}
 
 
 def _unavailable(cause: str) -> UnavailableError:

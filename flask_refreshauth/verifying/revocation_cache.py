@@ -9,7 +9,7 @@ from ..common.errors import UnavailableError
 from ..common.feed import SIGNING_ALGORITHMS, Feed
 from ..common.limits import EXPIRY_MARGIN
 from ..config import Settings
-from .jose import PublicKey, import_public_key
+from .jose import SignatureCheck, import_public_key, signature_check
 from .process_local import process_local_lock
 
 _UNKNOWN_KEY_INTERVAL = 1
@@ -25,7 +25,7 @@ class VerifyingKey(NamedTuple):
     """A public key, with the only algorithm that it may be used with."""
 
     algorithm: str
-    material: PublicKey
+    check_signature: SignatureCheck
 
 
 class RevocationCache:
@@ -130,7 +130,9 @@ class RevocationCache:
         self.keys = {key_id: key for key_id, key in self.keys.items() if key_id in key_ids}
         if key_ids != self.keys.keys():
             self.keys = {
-                jwk["kid"]: VerifyingKey(jwk["alg"], import_public_key(jwk))
+                jwk["kid"]: VerifyingKey(
+                    jwk["alg"], signature_check(jwk["alg"], import_public_key(jwk))
+                )
                 for jwk in self._feed.public_keys()
                 if jwk["alg"] in SIGNING_ALGORITHMS
             }

@@ -2,44 +2,30 @@
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING
 
 from joserfc import jws
-from joserfc.util import urlsafe_b64decode
 
 from ..common import clock
+from ..common.api_keys import API_KEY_PREFIX, ApiKeyIssuer, Claims
 from ..common.errors import OAuthError, invalid_token
 from ..common.feed import ACCESS_TOKEN_TYPE, SIGNING_ALGORITHMS, TAGS_CLAIM, Feed
 from ..common.limits import MAX_TOKEN_LENGTH
 from ..common.methods import MULTI_FACTOR
 from ..config import Settings
-from .jose import UNREADABLE, as_text, as_time, read_claims
+from .jose import UNREADABLE, as_text, as_time, decode_segment, read_claims
 from .revocation_cache import RevocationCache
+from .verified_token import VerifiedToken as VerifiedToken
+from .verified_token import strings_in
+
+if TYPE_CHECKING:
+    from .api_key_cache import ApiKeyCache
 
 EXTENSION_KEY = "refreshauth.verifier"
 
 _CACHED_TOKENS = 10_000
 _TYPES = (ACCESS_TOKEN_TYPE, f"application/{ACCESS_TOKEN_TYPE}")
 _REGISTRY = jws.JWSRegistry(algorithms=SIGNING_ALGORITHMS)
-
-
-class VerifiedToken(NamedTuple):
-    """The contents of a token with a valid signature. Requests share it, so it is immutable."""
-
-    subject: str | None
-    client_id: str
-    session_id: str | None
-    token_id: str
-    scopes: tuple[str, ...]
-    roles: tuple[str, ...]
-    audience: tuple[str, ...]
-    expires_at: float
-    authenticated_at: float | None
-    has_second_factor: bool
-    key_thumbprint: str | None
-    key_id: str
-    tags: tuple[str, ...]
-    payload: bytes
 
 
 class Verifier:
@@ -49,15 +35,23 @@ class Verifier:
         self.settings = settings
         self.public_root = public_root  # This app's own URL, if it is known.
         self.schemes = frozenset(scheme.lower() for scheme in settings.token_schemes)
+        if settings.proof_store is not None:
+            from .redis_proofs import RedisProofFeed
+
+            feed = RedisProofFeed(feed, settings.proof_store)
         self.feed = feed
         self.revocation_cache = RevocationCache(settings, feed)
         # These are told of each refusal by a guard or by one of our routes.
         self.refusal_hooks: list[Callable[[OAuthError], None]] = []
+        self.api_key_issuer: ApiKeyIssuer | None = None  # The ApiKeys feature sets this.
+        self._api_keys: ApiKeyCache | None = None
         # Only results that cannot change are cached: the signature check and the parsed claims.
         self._decode_once = lru_cache(maxsize=_CACHED_TOKENS)(self._decode)
 
     def verify(self, text: str, now: float) -> VerifiedToken:
         """Return the token or raise OAuthError. The caller checks the audience and DPoP binding."""
+        if text.startswith(API_KEY_PREFIX):
+            return (self._api_keys or self._create_api_key_cache()).verify(text, now)
         token = self._decode_once(text)
         if now >= token.expires_at + self.settings.leeway:
             raise invalid_token("The access token has expired.", "expired")
@@ -84,6 +78,17 @@ class Verifier:
             else None
         )
 
+    def _create_api_key_cache(self) -> "ApiKeyCache":
+        # A service needs no set-up for API keys, so it learns of them from the first one it sees.
+        from .api_key_cache import ApiKeyCache
+
+        self._api_keys = ApiKeyCache(self._api_key_claims, self.revocation_cache)
+        return self._api_keys
+
+    def _api_key_claims(self, text: str) -> Claims | None:
+        issuer = self.api_key_issuer
+        return self.feed.api_key_claims(text) if issuer is None else issuer.claims_of(text)
+
     def _decode(self, text: str) -> VerifiedToken:
         if len(text) > MAX_TOKEN_LENGTH:
             raise invalid_token(f"An access token has at most {MAX_TOKEN_LENGTH} characters.")
@@ -99,11 +104,11 @@ class Verifier:
             raise invalid_token("The access token was signed with an unknown key.", "unknown_key")
         try:
             # RFC 8725 3.1: the key determines the algorithm, and the token's header must match.
-            if algorithm != key.algorithm or not _REGISTRY.get_alg(key.algorithm).verify(
-                header + b"." + payload, urlsafe_b64decode(signature), key.material
+            if algorithm != key.algorithm or not key.check_signature(
+                header + b"." + payload, decode_segment(signature)
             ):
                 raise invalid_token("The access token's signature is wrong.")
-            return self._read(urlsafe_b64decode(payload), key_id, now)
+            return self._read(decode_segment(payload), key_id, now)
         except UNREADABLE:
             raise invalid_token("The access token is malformed.") from None
 
@@ -123,14 +128,14 @@ class Verifier:
             session_id=session_id,
             token_id=token_id,
             scopes=tuple(as_text(claims["scope"]).split()),
-            roles=_strings(claims.get("roles")),
-            audience=_strings(claims["aud"]),
+            roles=strings_in(claims.get("roles")),
+            audience=strings_in(claims["aud"]),
             expires_at=as_time(claims["exp"]),
             authenticated_at=as_time(claims["auth_time"]) if "auth_time" in claims else None,
             has_second_factor=claims.get("acr") == MULTI_FACTOR,
             key_thumbprint=as_text(claims["cnf"]["jkt"]) if "cnf" in claims else None,
             key_id=key_id,
-            tags=(session_id or token_id, *_strings(claims[TAGS_CLAIM])),
+            tags=(session_id or token_id, *strings_in(claims[TAGS_CLAIM])),
             payload=payload,
         )
 
@@ -144,8 +149,3 @@ def _read_header(encoded: bytes) -> tuple[str, str]:
         raise invalid_token(f"The token's typ is not {ACCESS_TOKEN_TYPE}.")
     _REGISTRY.check_header(header)
     return as_text(header["alg"]), key_id
-
-
-def _strings(value: Any) -> tuple[str, ...]:
-    items = value if isinstance(value, list) else [value]
-    return tuple([item for item in items if isinstance(item, str)])
