@@ -1,11 +1,10 @@
 """Calling the app's callbacks and signal receivers, which may be async."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
-from functools import partial
-from inspect import iscoroutinefunction
+from types import CoroutineType
 from typing import Any
 
 from flask import current_app
@@ -13,13 +12,19 @@ from flask import current_app
 
 def make_sync(callback: Callable[..., Any]) -> Callable[..., Any]:
     """Return a plain function that runs ``callback`` to completion, also in an async view."""
-    is_async = iscoroutinefunction(callback) or iscoroutinefunction(type(callback).__call__)
-    return partial(_run_async, callback) if is_async else callback
+
+    def call(*args: Any, **kwargs: Any) -> Any:
+        # Only the result shows that a lambda or a decorator hides an async function. A coroutine
+        # that was passed on instead of being awaited would count as a user.
+        result = callback(*args, **kwargs)
+        return _wait_for(result) if type(result) is CoroutineType else result
+
+    return call
 
 
-def _run_async(callback: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
+def _wait_for(coroutine: Coroutine[Any, Any, Any]) -> Any:
     async def run() -> Any:
-        return await callback(*args, **kwargs)
+        return await coroutine
 
     call = current_app.ensure_sync(run)
     if not _is_in_event_loop():

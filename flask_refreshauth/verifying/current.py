@@ -64,22 +64,6 @@ class _NoTokenError(AttributeError, RuntimeError):
     """Raised when an attribute of ``current_token`` is read for an anonymous caller."""
 
 
-class _NoToken:
-    """The value of ``current_token`` for an anonymous caller."""
-
-    def __bool__(self) -> bool:
-        return False
-
-    def __getattr__(self, name: str) -> Any:
-        raise _NoTokenError(
-            f"current_token has no {name}, because this request has no valid token. "
-            "Put @require_token on the view, or test 'if current_token' first."
-        )
-
-    def __repr__(self) -> str:
-        return "<no access token>"
-
-
 class _CallerProxy(LocalProxy[Any]):
     """LocalProxy is false after any RuntimeError, which would hide a ConfigurationError."""
 
@@ -89,10 +73,21 @@ class _CallerProxy(LocalProxy[Any]):
         return has_request_context() and bool(self._get_current_object())
 
 
-_NO_TOKEN = _NoToken()
+class _TokenProxy(_CallerProxy):
+    __slots__ = ()
+
+    def __getattr__(self, name: str) -> Any:
+        token = _find_token()
+        if token is None:
+            raise _NoTokenError(
+                f"current_token has no {name}, because this request has no valid token. "
+                "Put @require_token on the view, or test 'if current_token' first."
+            )
+        return getattr(token, name)
+
 
 #: The request's access token. It is false if the token is missing or invalid.
-current_token = cast(AccessToken, _CallerProxy(lambda: _find_token() or _NO_TOKEN))
+current_token = cast(AccessToken, _TokenProxy(_find_token))
 
 #: The result of the ``user_loader``. It is false for an anonymous caller and for a client.
 current_user: Any = _CallerProxy(get_current_user)

@@ -18,12 +18,17 @@ def intercept_refusals(app: Flask) -> None:
     handle_other = app.handle_user_exception
 
     def handle_user_exception(e: Exception) -> Any:
-        if isinstance(e, EarlyResponse):
-            return e.response
-        if not isinstance(e, OAuthError) or _rest_api_handles(app, e):
-            return handle_other(e)
-        handler = _find_app_handler(app, e) or view_error_response
-        return app.ensure_sync(handler)(e)
+        try:
+            if isinstance(e, EarlyResponse):
+                return e.response
+            if not isinstance(e, OAuthError) or _rest_api_handles(app, e):
+                return handle_other(e)
+            return app.ensure_sync(_find_app_handler(app, e) or view_error_response)(e)
+        # An error handler can itself be protected, as a 404 handler that serves a page may be.
+        except EarlyResponse as refusal:
+            return refusal.response
+        except OAuthError as error:
+            return view_error_response(error)
 
     app.handle_user_exception = handle_user_exception  # type: ignore[method-assign]
 

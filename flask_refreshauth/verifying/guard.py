@@ -1,11 +1,10 @@
 """``require_token``, and the kinds of object that it can protect."""
 
 import inspect
-import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar, overload
 
-from flask import Blueprint, Flask, Request, has_request_context
+from flask import Blueprint, Flask, has_request_context
 from flask.views import View
 from werkzeug.wrappers import Response
 
@@ -15,8 +14,9 @@ from .anonymous import is_exempt, is_static_file
 from .checks import check_request
 from .requirement import Conditions, Requirement
 from .responses import EarlyResponse, view_error_response
+from .socket_io import as_connection_refusal
 from .transport import current_flask_app, current_request
-from .wrapping import ViewFunction, record_wrapping, wrap
+from .wrapping import ViewFunction, add_requirement, record_wrapping, wrap
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -25,7 +25,6 @@ Target = TypeVar("Target", bound=Callable[..., Any] | Blueprint)
 
 # None cannot be the default, because require_token(None) is a mistake that must be reported.
 _NO_TARGET: Any = object()
-_REQUIREMENTS = "_refreshauth_requirements"
 
 
 class Guard:
@@ -68,16 +67,16 @@ class Guard:
 
     def enforce(self) -> None:
         """Check the current request, and end it with a refusal if it is not allowed."""
-        request = current_request()
         try:
-            check_request(request, self.requirement)
+            check_request(current_request(), self.requirement)
         except OAuthError as error:
-            raise _refusal(request, error) from None
+            refusal = as_connection_refusal(error) or EarlyResponse(view_error_response(error))
+            raise refusal from None
 
     def protect(self, view: ViewFunction) -> Any:
         """Return a function that checks the request and then calls the view."""
         guarded = wrap(view, self.enforce)
-        setattr(guarded, _REQUIREMENTS, (*requirements_of(view), self.requirement))
+        add_requirement(guarded, self.requirement)
         return guarded
 
     def hook_for(self, guarded: Flask | Blueprint, *, public_static: bool = False) -> ViewFunction:
@@ -89,7 +88,7 @@ class Guard:
                 return
             self.enforce()
 
-        setattr(require_token_hook, _REQUIREMENTS, (self.requirement,))
+        add_requirement(require_token_hook, self.requirement)
         return require_token_hook
 
     def _add_hook(self, target: Flask | Blueprint) -> None:
@@ -140,12 +139,6 @@ def as_guard(candidate: object) -> Guard | None:
     return candidate
 
 
-def requirements_of(function: object) -> tuple[Requirement, ...]:
-    """Return the requirements of the guards that run when this function is called."""
-    requirements: tuple[Requirement, ...] = getattr(function, "__dict__", {}).get(_REQUIREMENTS, ())
-    return requirements
-
-
 def _check_is_view_function(target: Any) -> None:
     if hasattr(target, "add_resource"):
         raise TypeError(
@@ -171,12 +164,3 @@ def _check_is_view_function(target: Any) -> None:
             "require_token cannot protect a WSGI application or middleware. "
             "Apply it to the Flask app, as in require_token(app)."
         )
-
-
-def _refusal(request: Request, error: OAuthError) -> Exception:
-    event, socketio = request.__dict__.get("event"), sys.modules.get("socketio.exceptions")
-    if socketio is not None and isinstance(event, dict) and event.get("message") == "connect":
-        # After any other exception in a connect handler, Flask-SocketIO keeps the connection.
-        refused: Exception = socketio.ConnectionRefusedError(error.description, error.body)
-        return refused
-    return EarlyResponse(view_error_response(error))

@@ -14,6 +14,7 @@ from .requirement import Requirement
 ViewFunction = Callable[..., Any]
 
 _MAX_LAYERS = 50
+_REQUIREMENTS = "_refreshauth_requirements"
 
 
 class Wrapping(NamedTuple):
@@ -38,6 +39,27 @@ def wrap(view: ViewFunction, before: Callable[[], object]) -> Any:
         return await view(*args, **kwargs)
 
     return wraps(view)(async_wrapper if inspect.iscoroutinefunction(view) else wrapper)
+
+
+def add_requirement(function: ViewFunction, requirement: Requirement) -> None:
+    """Record that this function checks the requirement. ``functools.wraps`` copies the record."""
+    setattr(function, _REQUIREMENTS, (*requirements_of(function), requirement))
+
+
+def requirements_of(function: object) -> tuple[Requirement, ...]:
+    """Return the requirements of the guards that run when this function is called."""
+    requirements: tuple[Requirement, ...] = getattr(function, "__dict__", {}).get(_REQUIREMENTS, ())
+    return requirements
+
+
+def needs_token(function: object) -> bool:
+    """Return whether this function has a guard that refuses anonymous callers."""
+    return any(not requirement.optional for requirement in requirements_of(function))
+
+
+def is_bypassing_guard(function: object) -> bool:
+    """Return whether a guard was put around this function, so that calling it skips the guard."""
+    return any(each.requirement for each in wrappings_of(function))
 
 
 def record_wrapping(view: ViewFunction, requirement: Requirement | None) -> None:
