@@ -9,6 +9,7 @@ from flask_sqlalchemy import SQLAlchemy
 from sqlalchemy.orm import Session, scoped_session
 
 from .common.errors import ConfigurationError
+from .storage.database import PRIVATE_SESSION
 
 SessionSource = Callable[[], Session | scoped_session[Any]]
 
@@ -58,9 +59,10 @@ class _AppSession:
             self._makes_new_sessions = self._ask() is not self._ask()
         if not self._makes_new_sessions:
             return self._ask()
-        if _OWN_SESSION not in g:
-            setattr(g, _OWN_SESSION, self._ask())
-        session: Session = getattr(g, _OWN_SESSION)
+        session: Session | None = g.get(_OWN_SESSION)
+        if session is None:
+            session = g.setdefault(_OWN_SESSION, self._ask())
+            session.info[PRIVATE_SESSION] = True
         return session
 
     def _ask(self) -> Session:

@@ -6,7 +6,8 @@ import sqlalchemy as sa
 from flask import current_app
 
 from ..common.findings import Finding, error, warning
-from ..storage.connections import MYSQL, is_psycopg_behind_pooler
+from ..storage.connections import MYSQL
+from ..storage.poolers import was_adapted_to_pooler
 from ..storage.schema import Schema, missing_columns
 from ..storage.tables import ADDED_IN_FORMAT_2
 
@@ -26,9 +27,7 @@ def check_connection(connection: sa.Connection) -> Iterator[Finding]:
             "With this isolation_level, a call inside your transaction can fail with 503 after a "
             "concurrent refresh. Use READ COMMITTED, or retry the transaction."
         )
-    options = current_app.config.get("SQLALCHEMY_ENGINE_OPTIONS") or {}
-    is_off = options.get("connect_args", {}).get("prepare_threshold", 0) is None
-    if not is_off and is_psycopg_behind_pooler(connection):
+    if was_adapted_to_pooler(connection.engine):
         yield warning(
             "The database is behind a pooler, where prepared statements can fail. They are turned "
             "off once the extension has run in a process. To turn them off from the start, add "
@@ -37,11 +36,7 @@ def check_connection(connection: sa.Connection) -> Iterator[Finding]:
 
 
 def check_schema(connection: sa.Connection, schema: Schema) -> Iterator[Finding]:
-    advice = (
-        "Run 'flask db migrate' and 'flask db upgrade'."
-        if uses_migrations(connection)
-        else "Run 'flask refreshauth init-db'."
-    )
+    advice = _migration_advice(connection)
     for name, table in schema.published.items():
         missing = missing_columns(connection, table)
         if missing is None:
@@ -54,8 +49,16 @@ def check_schema(connection: sa.Connection, schema: Schema) -> Iterator[Finding]
 
 
 def uses_migrations(connection: sa.Connection) -> bool:
-    has_history = sa.inspect(connection).has_table("alembic_version")
-    return has_history or "migrate" in current_app.extensions
+    has_extension = any(name in current_app.extensions for name in ("migrate", "alembic"))
+    return has_extension or sa.inspect(connection).has_table("alembic_version")
+
+
+def _migration_advice(connection: sa.Connection) -> str:
+    if "migrate" in current_app.extensions:
+        return "Run 'flask db upgrade'. If no migration adds it yet, run 'flask db migrate' first."
+    if uses_migrations(connection):
+        return "Generate a migration with Alembic or Flask-Migrate, and apply it."
+    return "Run 'flask refreshauth init-db'."
 
 
 def _is_autocommit(connection: sa.Connection) -> bool:

@@ -13,7 +13,7 @@ from sqlalchemy.orm import Session
 
 from ..common.errors import ConfigurationError, OAuthError
 from .after_commit import run_after_commit, run_after_rollback
-from .connections import inside_apps_transaction, prepare, primary_bind
+from .connections import inside_apps_transaction, prepare, primary_bind, without_snapshot_isolation
 from .failures import HOW_TO_MIGRATE, explained_failures, has_ended_transaction, is_worth_retrying
 from .schema import Schema, missing_columns
 from .separate_connection import Bind, SeparateConnection, may_hold_sqlite_lock
@@ -25,6 +25,8 @@ _ATTEMPTS = 6
 _RETRY_SECONDS = 8  # SQLite can wait out its busy timeout twice, well within a worker's timeout.
 _SCOPE = "refreshauth.scope"
 _HOLDS_OUR_LOCKS = "refreshauth.holds_our_locks"
+# Set in the info of a session that we made ourselves, which the app has no way to commit.
+PRIVATE_SESSION = "refreshauth.private_session"
 
 
 @dataclass
@@ -66,6 +68,11 @@ class Database:
     def call(self, work: Callable[[], T], *, commit: bool = True) -> T:
         """Run a public call that writes. If it raises, the app's pending work is left as it was."""
         session = self._app_session()
+        if not commit and session.info.get(PRIVATE_SESSION):
+            raise ConfigurationError(
+                "commit=False needs a session that the app can commit, but the session function "
+                "returns a new one each time. Make it return the current session."
+            )
         joined = not commit or session.in_transaction()
         with self._entered(_Scope(session, joined, commit)) as scope:
             result = work()
@@ -255,10 +262,11 @@ class Database:
         session = self._app_session()
         may_retry = session.info.get(_SCOPE) is not None or not session.in_transaction()
         attempts, deadline = _ATTEMPTS if may_retry else 1, time.monotonic() + _RETRY_SECONDS
+        attempt = work
         while True:
             committing = False
             try:
-                result = work()
+                result = attempt()
                 if then_commit:
                     committing = True
                     self.commit()
@@ -271,4 +279,10 @@ class Database:
                 is_exhausted = not attempts or time.monotonic() > deadline
                 if is_exhausted or not (lost_early or is_worth_retrying(error)):
                     raise
+            attempt = partial(self._on_newest_rows, work)
             time.sleep(random.uniform(0, 0.02))
+
+    def _on_newest_rows(self, work: Callable[[], T]) -> T:
+        """Under snapshot isolation, every attempt could lose to a client that keeps refreshing."""
+        with without_snapshot_isolation(self.connection()):
+            return work()

@@ -23,7 +23,8 @@ _DEADLOCK = ("40P01", 1213)
 _STALE_SNAPSHOT = ("40001", 1020)
 _READ_ONLY = ("25006", 1290, 1792)
 _PREPARED_STATEMENT = ("42P05", "26000")
-_SQLITE_NO_TABLE = re.compile(rf"no such table: \S*{PREFIX}")
+# MariaDB writes "database.table", and the name of the database may have our prefix too.
+_OUR_TABLE = re.compile(rf"\b({PREFIX}\w+)\b(?!\.\w)")
 _SQLITE_NO_COLUMN = re.compile(r"no such column|has no column named")
 
 
@@ -64,8 +65,8 @@ explained_failures = ExplainedFailures()
 
 def _describe_mistake(error: exc.SQLAlchemyError, cause: str) -> str | None:
     code = _code(error)
-    if (code in _NO_TABLE and PREFIX in cause) or _SQLITE_NO_TABLE.search(cause):
-        return f"A {PREFIX}* table is missing. {HOW_TO_MIGRATE}"
+    if (code in _NO_TABLE or "no such table" in cause) and (table := _OUR_TABLE.search(cause)):
+        return f"The table {table[1]} is missing. {HOW_TO_MIGRATE}"
     is_our_statement = PREFIX in (getattr(error, "statement", None) or "")
     if is_our_statement and (code in _NO_COLUMN or _SQLITE_NO_COLUMN.search(cause)):
         return f"A column of a {PREFIX}* table is missing. {HOW_TO_MIGRATE}"

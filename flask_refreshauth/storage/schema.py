@@ -59,11 +59,11 @@ class Schema:
         _published.add(self.published[name])
         return table
 
-    def upgrade(self, connection: sa.Connection) -> None:
-        """Create the tables, columns and indexes that the database does not have yet."""
-        for table in self.published.values():
-            table.create(connection, checkfirst=True)
-            _add_missing_columns(connection, table)
+
+def upgrade_table(connection: sa.Connection, table: sa.Table) -> None:
+    """Create the table, or add the columns that it lacks, together with their indexes."""
+    table.create(connection, checkfirst=True)
+    _add_missing_columns(connection, table)
 
 
 def primary_key(name: str, kind: sa.types.TypeEngine[Any]) -> sa.Column[Any]:

@@ -55,9 +55,11 @@ def by_subject(connection: sa.Connection, statement: S, table: sa.Table) -> S:
     # The name is read from the database, since the app's naming convention may have changed it.
     names = connection.info.setdefault(_SUBJECT_INDEXES, {})
     if table not in names:
-        indexes = sa.inspect(connection).get_indexes(
-            table.name, connection.schema_for_object(table)
-        )
+        schema = connection.schema_for_object(table)
+        try:
+            indexes = sa.inspect(connection).get_indexes(table.name, schema)
+        except sa.exc.NoSuchTableError:
+            return statement  # Running it raises the error that says how to migrate.
         found = (each["name"] for each in indexes if each["column_names"] == ["subject_hash"])
         names[table] = next(found, None)
     if names[table] is None:
