@@ -88,7 +88,9 @@ class Services:
         )
         self.restamper = Restamper(database, sessions, users, revoker, hooks)
         self.lister = SessionLister(database, sessions, registry)
-        self.legacy_tokens = LegacyTokens(database, self.used_values, users, self.starter)
+        self.legacy_tokens = LegacyTokens(
+            database, self.used_values, users, self.starter, self.rotator, secret_keys
+        )
         hooks.user_revoked.append(self.legacy_tokens.revoke_user)
 
     def purge(self) -> int:

@@ -17,9 +17,9 @@ from .keys.signing_key import read_configured_keys
 from .maintenance import install_maintenance
 from .services import Services
 from .signals import send_signal
-from .storage.connections import protect_pools_from_forks
 from .storage.database import Database
 from .storage.feed import DatabaseFeed
+from .storage.forks import protect_pools_from_forks
 from .storage.schema import Schema
 from .storage.tables import define_tables
 from .users.callbacks import UserCallbacks

@@ -44,6 +44,7 @@ class Login:
     details: Details = field(default_factory=dict)  # They are stored with the session.
     from_test_fixture: bool = False  # The user may not exist, so it is never loaded again.
     check_password_again: Callable[[], Identity | None] | None = None
+    refresh_token: RefreshToken | None = None  # By default, a random one is generated.
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ class SessionStarter:
             login = hook(login)
         if login.details:
             self.store.require_details_column()
-        token = RefreshToken.generate()
+        token = login.refresh_token or RefreshToken.generate()
         session = _new_session(login, token)
 
         def store() -> int:

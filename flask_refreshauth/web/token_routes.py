@@ -22,7 +22,9 @@ def token(request: Request, server: Server) -> Response:
     # One query reads the session and its client, which is nearly always the calling client.
     match = server.services.rotator.find(parameters.get("refresh_token", ""))
     client = authenticate_client(request, parameters, server.services, match)
-    return json_response(grant_tokens(request, server, client, parameters, match))
+    tokens = grant_tokens(request, server, client, parameters, match)
+    delivery_for(request, server.services, client).deliver(tokens)
+    return json_response(tokens)
 
 
 def grant_tokens(
@@ -32,7 +34,7 @@ def grant_tokens(
     parameters: dict[str, str],
     match: SessionMatch | None,
 ) -> TokenResponse:
-    """Run the grant for a client that is already known. ``auth.refresh`` also uses this."""
+    """Run the grant for a known client. The caller delivers the tokens once they are committed."""
     delivery = delivery_for(request, server.services, client)
     delivery.check_origin()
     if parameters["grant_type"] == "refresh_token":
@@ -47,7 +49,6 @@ def grant_tokens(
     tokens: TokenResponse = server.create_token_response(
         base.Request(parameters, caller, client, match)
     )
-    delivery.deliver(tokens)
     return tokens
 
 
