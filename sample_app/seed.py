@@ -65,7 +65,10 @@ def _clients(issuer: str) -> dict[str, dict[str, Any]]:
             "name": "Swagger UI",
             "scopes": "account admin notes:read notes:write sessions",
             "grant_types": ["authorization_code", "refresh_token"],
-            "redirect_uris": [f"{issuer}/docs/oauth2-redirect.html"],
+            "redirect_uris": [
+                f"{root}/docs/oauth2-redirect.html"
+                for root in (issuer, issuer.replace("127.0.0.1", "localhost"))
+            ],
         },
         # For sample_service. Its secret comes from 'flask refreshauth clients rotate-secret'.
         "reports": {"scopes": "", "grant_types": [], "introspect": True},

@@ -6,9 +6,6 @@ from contextlib import contextmanager
 from werkzeug.serving import WSGIRequestHandler, make_server
 from werkzeug.wrappers import Request, Response
 
-from sample_app import create_app
-from sample_app.extensions import db
-
 from .api import Api
 from .app import SECRET_KEY
 
@@ -59,6 +56,9 @@ class LiveServer:
 @contextmanager
 def live_sample(database_url):
     """The seeded sample app."""
+    from sample_app import create_app
+    from sample_app.extensions import db
+
     with LiveServer() as server:
         server.app = create_app(
             {
