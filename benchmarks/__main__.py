@@ -7,12 +7,14 @@ import time
 from benchmarks.experiments import (
     dpop,
     memory,
+    pooler,
     protected,
     refresh,
     revocations,
     sessions,
     throughput,
 )
+from benchmarks.harness.daemons import require_program
 from benchmarks.harness.effort import FULL, QUICK
 from benchmarks.harness.errors import BenchmarkError
 from benchmarks.harness.lab import Lab
@@ -26,6 +28,7 @@ EXPERIMENTS = {
     "protected": protected.run,
     "refresh": refresh.run,
     "gunicorn": throughput.run,
+    "pooler": pooler.run,
     "sessions": sessions.run,
     "revocations": revocations.run,
     "dpop": dpop.run,
@@ -57,8 +60,11 @@ def main() -> None:
     names = arguments.only or list(EXPERIMENTS)
     # Whatever would stop the run late is tried first.
     require_server()
-    if "gunicorn" in names:
+    if {"gunicorn", "pooler"} & set(names):
         require_wrk()
+    for name, program in (("pooler", "pgbouncer"), ("dpop", "redis-server")):
+        if name in names:
+            require_program(program)
     if arguments.write_docs:
         docs.prose_around_results()
 

@@ -1,5 +1,9 @@
 """Flask-RefreshAuth with its defaults: ES256, one-time refresh tokens, revocation on."""
 
+import os
+from collections.abc import Sequence
+from typing import Any
+
 from joserfc.jwk import ECKey
 
 from benchmarks.contenders.contract import (
@@ -10,15 +14,17 @@ from benchmarks.contenders.contract import (
     TokenPair,
 )
 from benchmarks.contenders.flask_site import FlaskContender, db, load_active_user
-from flask_refreshauth import Identity, RefreshAuth, current_token, require_token
+from flask_refreshauth import Identity, RefreshAuth, current_token, features, require_token
 from flask_refreshauth.verifying.verifier import EXTENSION_KEY, Verifier
+
+REDIS_VARIABLE = "BENCH_CONTENDER_REDIS_URL"
 
 
 class Ours(FlaskContender):
-    def __init__(self, database_url: str, **config: str) -> None:
+    def __init__(self, database_url: str, enabled: Sequence[Any] = (), **config: str) -> None:
         super().__init__(database_url)
         self.app.config.update(config, REFRESHAUTH_ACCESS_LIFETIME=ACCESS_LIFETIME)
-        self.auth = RefreshAuth(self.app, db)
+        self.auth = RefreshAuth(self.app, db, features=enabled)
         self.verifier: Verifier = self.app.extensions[EXTENSION_KEY]
 
         @self.auth.identity_loader
@@ -46,3 +52,23 @@ class OursWithOwnKey(Ours):
     def __init__(self, database_url: str) -> None:
         self.private_key_pem = ECKey.generate_key("P-256").as_pem(private=True).decode()
         super().__init__(database_url, REFRESHAUTH_SIGNING_KEYS=self.private_key_pem)
+
+
+class OursWithEveryFeature(Ours):
+    def __init__(self, database_url: str) -> None:
+        self.api_keys = features.ApiKeys()
+        enabled = [
+            self.api_keys,
+            features.DeviceFlow(),
+            features.MCP(path="/mcp", scopes=SCOPE),
+            features.Metrics(),
+            features.OpenID(),
+            features.Passkeys(),
+            features.SecondFactor(),
+        ]
+        super().__init__(database_url, enabled)
+
+
+class OursWithRedis(Ours):
+    def __init__(self, database_url: str) -> None:
+        super().__init__(database_url, REFRESHAUTH_PROOF_STORE=os.environ[REDIS_VARIABLE])

@@ -22,6 +22,11 @@ class Entry:
 
 OURS = Entry("Flask-RefreshAuth", "refreshauth", "Ours")
 OURS_WITH_OWN_KEY = Entry(OURS.label, "refreshauth", "OursWithOwnKey")
+OURS_WITH_EVERY_FEATURE = Entry(
+    f"{OURS.label}, every feature", "refreshauth", "OursWithEveryFeature"
+)
+OURS_WITH_REDIS = Entry(f"{OURS.label}, proofs in Redis", "refreshauth", "OursWithRedis")
+FLOOR = Entry("the floor", "floor", "Floor")
 JWT_EXTENDED = Entry("Flask-JWT-Extended, no blocklist", "jwt_extended", "NoBlocklist")
 JWT_EXTENDED_BLOCKLIST = Entry("Flask-JWT-Extended, SQL blocklist", "jwt_extended", "SQLBlocklist")
 AUTHLIB = Entry("Authlib", "stock_authlib", "StockAuthlib")

@@ -1,5 +1,6 @@
 """What a DPoP proof adds to a protected request."""
 
+import os
 import secrets
 import time
 from base64 import urlsafe_b64encode
@@ -18,20 +19,22 @@ from benchmarks.contenders.contract import (
     USER_IDS,
     Request,
 )
-from benchmarks.contenders.refreshauth import Ours
-from benchmarks.contenders.roster import OURS
+from benchmarks.contenders.refreshauth import REDIS_VARIABLE, Ours
+from benchmarks.contenders.roster import OURS, OURS_WITH_REDIS
 from benchmarks.harness.audit import require_refusal
+from benchmarks.harness.daemons import redis_server
 from benchmarks.harness.driver import Driver
 from benchmarks.harness.lab import Lab
 from benchmarks.harness.rounds import median_times
 from benchmarks.harness.workers import installed_workers
 from benchmarks.harness.wsgi import send
-from benchmarks.report.findings import Findings, Table, microseconds
+from benchmarks.report.findings import Findings, Table, at_most, microseconds
 from flask_refreshauth import Identity
 
 CLIENT_ID = "benchmark-dpop"
 SUBJECT = str(USER_IDS[0])
 BATCH = 20
+BEARER, IN_SQL, IN_REDIS = "Bearer", "DPoP, proofs in PostgreSQL", "DPoP, proofs in Redis"
 
 
 def make_proof(key: ECKey, method: str, path: str, **claims: str) -> str:
@@ -71,19 +74,21 @@ def time_proven_requests(driver: Driver[Ours], key_pem: bytes, token: str) -> li
 
 def run(lab: Lab) -> Findings:
     key_pem = ECKey.generate_key("P-256").as_pem(private=True)
-    with installed_workers(OURS) as (worker,):
-        token = worker.call(log_in_with_key, key_pem)
-        batches = {
-            "Bearer": partial(worker.call, Driver.time_seen_tokens, BATCH),
-            "DPoP": partial(worker.call, time_proven_requests, key_pem, token),
-        }
-        timings = median_times(batches, lab.effort.rounds)
+    with redis_server() as redis_url:
+        os.environ[REDIS_VARIABLE] = redis_url
+        with installed_workers(OURS, OURS_WITH_REDIS) as (in_sql, in_redis):
+            batches = {BEARER: partial(in_redis.call, Driver.time_seen_tokens, BATCH)}
+            for label, worker in ((IN_SQL, in_sql), (IN_REDIS, in_redis)):
+                token = worker.call(log_in_with_key, key_pem)
+                batches[label] = partial(worker.call, time_proven_requests, key_pem, token)
+            timings = median_times(batches, lab.effort.rounds)
 
     table = Table(
         "DPoP",
         "The access token has been seen before. Each DPoP request brings a new ES256 proof, which "
-        "is verified and then recorded in PostgreSQL so that it cannot be used again.",
+        "is verified and then recorded so that it cannot be used again.",
         ["scheme", "protected request"],
         [[scheme, microseconds(series)] for scheme, series in timings.items()],
     )
-    return Findings([table])
+    ratio = timings[IN_REDIS] / timings[BEARER]
+    return Findings([table], [at_most(IN_REDIS, 6, "a Bearer request", ratio)])

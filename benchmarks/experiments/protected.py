@@ -2,7 +2,10 @@
 
 from functools import partial
 
+from benchmarks.contenders.contract import SCOPE, USER_IDS, bearer_request
+from benchmarks.contenders.refreshauth import OursWithEveryFeature
 from benchmarks.contenders.roster import EVERYONE, JWT_EXTENDED, OURS
+from benchmarks.contenders.roster import OURS_WITH_EVERY_FEATURE as FULL
 from benchmarks.harness.audit import audit_protected_route
 from benchmarks.harness.driver import Driver
 from benchmarks.harness.lab import Lab
@@ -11,6 +14,7 @@ from benchmarks.harness.workers import call_all
 from benchmarks.report.findings import Findings, Panel, Table, at_most, faster_than, microseconds
 
 UNPROTECTED, SEEN, UNSEEN = "unprotected route", "token seen before", "token never seen"
+API_KEY = "API key"
 # Each unseen token costs a login, so those batches are the smallest.
 BATCHES = {
     UNPROTECTED: (Driver.time_unprotected, 40),
@@ -19,28 +23,45 @@ BATCHES = {
 }
 
 
+def create_api_key(driver: Driver[OursWithEveryFeature]) -> str:
+    with driver.contender.app.app_context():
+        return driver.contender.api_keys.create(USER_IDS[0], name="benchmark", scopes=SCOPE).secret
+
+
+def time_api_key(driver: Driver[OursWithEveryFeature], key: str) -> list[float]:
+    return [driver.fetch_subject(bearer_request(key), str(USER_IDS[0])) for _ in range(40)]
+
+
 def run(lab: Lab) -> Findings:
-    workers = lab.everyone
+    workers = [lab.everyone[0], lab.every_feature, *lab.everyone[1:]]
     call_all(workers, audit_protected_route)
     batches = {
         (worker.entry, work): partial(worker.call, *batch)
         for worker in workers
         for work, batch in BATCHES.items()
     }
+    api_key = lab.every_feature.call(create_api_key)
+    batches[FULL, API_KEY] = partial(lab.every_feature.call, time_api_key, api_key)
     time = median_times(batches, lab.effort.rounds)
 
     table = Table(
         "Protected request",
-        "Whole WSGI requests. The unprotected route is in the same app, and answers the same way.",
+        "Whole WSGI requests. The unprotected route is in the same app, and answers the same way. "
+        f"With every feature, a request with an API key takes {microseconds(time[FULL, API_KEY])}.",
         ["contender", *BATCHES],
-        [[e.label, *(microseconds(time[e, work]) for work in BATCHES)] for e in EVERYONE],
+        [[w.entry.label, *(microseconds(time[w.entry, k]) for k in BATCHES)] for w in workers],
     )
-    overhead = time[OURS, SEEN] / time[OURS, UNPROTECTED]
+    overhead = {work: time[FULL, work] / time[FULL, UNPROTECTED] for work in (SEEN, API_KEY)}
     lead = {work: time[JWT_EXTENDED, work] / time[OURS, work] for work in (SEEN, UNSEEN)}
     verdicts = [
-        at_most(f"protected request, {SEEN}", 1.2, "an unprotected route", overhead),
+        at_most(
+            "protected request, every feature on", 1.12, "an unprotected route", overhead[SEEN]
+        ),
+        at_most(
+            "protected request with an API key", 1.2, "an unprotected route", overhead[API_KEY]
+        ),
         faster_than(f"protected request, {SEEN}", 3, JWT_EXTENDED.label, lead[SEEN]),
-        faster_than(f"protected request, {UNSEEN}", 1.25, JWT_EXTENDED.label, lead[UNSEEN]),
+        faster_than(f"protected request, {UNSEEN}", 1.6, JWT_EXTENDED.label, lead[UNSEEN]),
     ]
     bars = {entry.label: time[entry, SEEN].median for entry in EVERYONE}
     bars[f"{OURS.label}, new token"] = time[OURS, UNSEEN].median

@@ -6,13 +6,13 @@ from functools import partial
 from typing import Any
 
 from benchmarks.contenders.contract import USER_IDS, bearer_request
-from benchmarks.contenders.roster import EVERYONE, TOOLKIT_HASHED
+from benchmarks.contenders.roster import EVERYONE, JWT_EXTENDED_BLOCKLIST, OURS, TOOLKIT_HASHED
 from benchmarks.harness import gunicorn, wrk
 from benchmarks.harness.driver import Driver
 from benchmarks.harness.lab import Lab
 from benchmarks.harness.rounds import Series, interleave
 from benchmarks.harness.workers import Worker
-from benchmarks.report.findings import Findings, Table, with_spread
+from benchmarks.report.findings import Findings, Table, faster_than, with_spread
 
 SESSIONS = 2 * wrk.CONNECTIONS
 
@@ -72,4 +72,9 @@ def run(lab: Lab) -> Findings:
         "every response. The last column is the most of one core that wrk used in any run."
     )
     header = ["contender", *(f"{work} per second" for work in LOADS), "wrk's CPU"]
-    return Findings([Table("Over gunicorn", note, header, rows)])
+    ours, peer = (
+        Series.of(outcome.per_second for outcome in outcomes[entry, "refreshes"])
+        for entry in (OURS, JWT_EXTENDED_BLOCKLIST)
+    )
+    verdict = faster_than("refreshes over gunicorn", 1.3, JWT_EXTENDED_BLOCKLIST.label, ours / peer)
+    return Findings([Table("Over gunicorn", note, header, rows)], [verdict])

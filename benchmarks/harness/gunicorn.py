@@ -44,14 +44,14 @@ class Server:
 
 
 @contextmanager
-def serve(entry: roster.Entry, database_url: str) -> Iterator[Server]:
+def serve(entry: roster.Entry, database_url: str, workers: int = WORKERS) -> Iterator[Server]:
     # Handing gunicorn a bound socket leaves no moment when another program could take the port.
     with socket.create_server((LOOPBACK, 0)) as listener:
         port = listener.getsockname()[1]
         command = [
             *(sys.executable, "-m", "gunicorn"),
             f"--bind=fd://{listener.fileno()}",
-            f"--workers={WORKERS}",
+            f"--workers={workers}",
             "--preload",
             "--no-control-socket",
             "--log-level=warning",
