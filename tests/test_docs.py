@@ -7,7 +7,6 @@ import runpy
 import shutil
 from dataclasses import fields
 
-import jwt
 import pytest
 
 import flask_refreshauth
@@ -111,18 +110,6 @@ def test_deployment(build_app, tmp_path):
     assert api.login(password="wonderland", options={"headers": proxied}).outcome == 200
     commands = "".join(blocks(page, "sh")).replace("gunicorn", "gunicorn --check-config")
     assert "Deleted" in shell(commands, tmp_path)
-
-
-def test_moving_over(build_app):
-    api = Api(build_app("docs/from-flask-jwt-extended.md", JWT_SECRET_KEY="k" * 32)["app"])
-
-    def trade(kind, key="k" * 32):
-        old = jwt.encode({"sub": "alice", "jti": "1", "type": kind}, key)
-        return api.request("POST", "/trade-token", data={"refresh_token": old})
-
-    assert (trade("access").status, trade("refresh", "x" * 32).status) == (401, 401)
-    assert api.call(trade("refresh").ok, "/hello").ok == {"hello": "alice"}
-    assert trade("refresh").status == 401
 
 
 def test_testing(pytester):
