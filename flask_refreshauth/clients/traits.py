@@ -100,6 +100,7 @@ def _traits(options: Mapping[str, Any], *, is_public: bool) -> set[str]:
     flags = {
         "public": is_public,
         "introspect": options.get("introspect"),
+        "jwks": options.get("jwks"),
         "dpop": options.get("dpop", "off") != "off",
         "default dpop": "dpop" not in options,
     }
