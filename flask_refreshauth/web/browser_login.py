@@ -1,7 +1,7 @@
 """Finding the user of one of our pages, or sending them to the app's login page."""
 
-from collections.abc import Collection
-from urllib.parse import quote
+from collections.abc import Collection, Sequence
+from urllib.parse import quote, urlencode
 
 from flask import Request, Response
 
@@ -9,14 +9,35 @@ from ..common.errors import ConfigurationError
 from ..config import Settings
 from ..grants.server import Server
 from ..sessions.login import BrowserUser
+from .decoding import body_pairs
 from .pages import redirect
-from .parameters import query_without
+from .parameters import _CREDENTIALS, query_without, read_body
 from .urls import public_path
 
 
 def path_of_this_page(request: Request, settings: Settings, without: Collection[str] = ()) -> str:
     query = query_without(request, without)
     return public_path(request, settings, quote(request.path)) + (f"?{query}" if query else "")
+
+
+def path_with(path: str, parameters: Sequence[tuple[str, str]]) -> str:
+    query = urlencode(parameters, errors="replace")
+    return f"{path}{'&' if '?' in path else '?'}{query}" if query else path
+
+
+def repeat_as_get(request: Request, settings: Settings, checked: Collection[str]) -> Response:
+    """Redirect a POST from another site to the same request as a GET.
+
+    The browser does not send SameSite=Lax cookies with the POST, so the user would seem to be
+    logged out. A parameter that a URL cannot hold is an error if it is one of ``checked``.
+    """
+    read_body(request, checked)
+    fields = [
+        (name, value)
+        for name, value in body_pairs(request)
+        if isinstance(value, str) and name not in _CREDENTIALS  # URLs get logged.
+    ]
+    return redirect(path_with(path_of_this_page(request, settings), fields))
 
 
 def run_browser_steps(server: Server, user: BrowserUser, next_path: str) -> BrowserUser | Response:

@@ -13,8 +13,12 @@ _SECRET_METHODS = ["client_secret_basic", "client_secret_post"]
 
 def jwks(request: Request, server: Server) -> Response:
     keys = server.verifier.feed.public_keys()
-    if not keys:
-        server.services.keyring.signing_key()
+    keyring = server.services.keyring
+    # Clients cache this document, so it must hold each key before that key first signs.
+    missing = keyring.algorithms - {key["alg"] for key in keys}
+    if missing and not server.services.settings.signing_keys:
+        for algorithm in sorted(missing):
+            keyring.signing_key(algorithm=algorithm)
         keys = server.verifier.feed.public_keys()
     return json_response({"keys": keys})
 

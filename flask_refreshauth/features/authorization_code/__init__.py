@@ -3,13 +3,11 @@
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
-from urllib.parse import urlsplit
 
 import sqlalchemy as sa
 
-from ...clients.client import StoredClient
+from ...clients.client import StoredClient, is_on_device
 from ...common.findings import Finding, error, warning
-from ...common.values import is_loopback
 from ...config import Settings
 from ...feature import Feature, FeatureSetup
 from ...sessions.pending import PendingGrants
@@ -64,13 +62,8 @@ def _check_client(settings: Settings, client: StoredClient) -> Iterator[Finding]
         return
     if settings.login_url is None:
         yield error("Set REFRESHAUTH_LOGIN_URL for the authorization_code grant.")
-    if client.public and client.first_party and any(map(_is_on_device, client.redirect_uris)):
+    if client.public and client.first_party and any(map(is_on_device, client.redirect_uris)):
         yield warning(
             "Any program on the user's device can claim a loopback or custom-scheme redirect URI, "
             "and first_party gives it a code without asking (RFC 8252 8.6). Turn first_party off."
         )
-
-
-def _is_on_device(redirect_uri: str) -> bool:
-    parts = urlsplit(redirect_uri)
-    return parts.scheme != "https" or is_loopback(parts.hostname)

@@ -1,30 +1,14 @@
-"""The authorization code grant (RFC 6749 4.1). Every client must use PKCE (RFC 7636)."""
+"""The authorization code grant (RFC 6749 4.1), with PKCE (RFC 7636)."""
 
-import re
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from authlib.oauth2 import OAuth2Error, OAuth2Request, rfc6749
+from authlib.oauth2 import OAuth2Request, rfc6749
 from authlib.oauth2.rfc7636 import CodeChallenge
 
 from ...grants.base import AuthlibClient, Grant, Request, Result
 from .codes import AuthorizationCodes, new_code
 from .storage import CodeRow
-
-AUTHORIZATION_PARAMETERS = (
-    "response_type",
-    "client_id",
-    "redirect_uri",
-    "scope",
-    "state",
-    "code_challenge",
-    "code_challenge_method",
-    "dpop_jkt",
-    "max_age",
-)
-
-_SHA256_BASE64 = re.compile(r"[A-Za-z0-9_-]{43}")
-_SECONDS = re.compile(r"[0-9]{1,10}")
 
 
 class _Code(NamedTuple):
@@ -44,7 +28,7 @@ class AuthorizationCodeGrant(Grant, rfc6749.AuthorizationCodeGrant):
 
     def __init__(self, request: Request, server: object) -> None:
         super().__init__(request, server)
-        self.register_hook("after_validate_authorization_request_payload", _check_request)
+        # This also refuses a verifier for a code that has no challenge (RFC 9700 4.8.2).
         self.register_hook("after_validate_token_request", CodeChallenge().validate_code_verifier)
 
     @classmethod
@@ -74,7 +58,7 @@ class AuthorizationCodeGrant(Grant, rfc6749.AuthorizationCodeGrant):
         return new_code()
 
     def save_authorization_code(self, code: str, request: Request) -> None:
-        challenge = request.form["code_challenge"]
+        challenge = request.form.get("code_challenge", "")
         self.state.save(code, request.user, request.payload.redirect_uri, challenge)
 
     def query_authorization_code(self, code: str, client: AuthlibClient) -> _Code | None:
@@ -84,19 +68,3 @@ class AuthorizationCodeGrant(Grant, rfc6749.AuthorizationCodeGrant):
     def create_token_response(self) -> Result:
         row = self.request.authorization_code.row
         return 200, self.state.redeem(row, self.stored_client, self.request.caller), []
-
-
-def _check_request(grant: AuthorizationCodeGrant, result: None) -> None:
-    parameters = grant.request.form
-    if "response_type" not in parameters:
-        raise rfc6749.InvalidRequestError("The response_type is missing.")
-    if parameters["response_type"] != "code":
-        raise OAuth2Error("The response_type must be code.", error="unsupported_response_type")
-    if parameters.get("code_challenge_method") != "S256":
-        raise rfc6749.InvalidRequestError("PKCE is required, with code_challenge_method=S256.")
-    if not _SHA256_BASE64.fullmatch(parameters.get("code_challenge", "")):
-        raise rfc6749.InvalidRequestError("The code_challenge must be 43 characters of base64url.")
-    if "dpop_jkt" in parameters and not _SHA256_BASE64.fullmatch(parameters["dpop_jkt"]):
-        raise rfc6749.InvalidRequestError("The dpop_jkt must be a SHA-256 key thumbprint.")
-    if not _SECONDS.fullmatch(parameters.get("max_age", "0")):
-        raise rfc6749.InvalidRequestError("The max_age must be a number of seconds.")

@@ -4,9 +4,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from flask import Request
+from flask import Request, Response
 
 from ...clients.client import StoredClient
+
+# The subject and the time of the app's own login, or None if the browser is logged out.
+AppLogin = tuple[str, float | None] | None
 
 
 @dataclass
@@ -19,15 +22,30 @@ class Authorization:
     scope: str | None  # the requested scopes, or None for all that are allowed
     details: dict[str, Any] = field(default_factory=dict)  # They are stored with the session.
     warnings: list[str] = field(default_factory=list)  # The consent page shows them as text.
+    needs_pkce: bool = True
+    max_age: int | None = None  # The route asks once for a new login if the last one is older.
+    is_silent: bool = False  # No page may be shown, so the client gets an error instead.
+    forces_consent: bool = False  # The consent page is shown, whatever was allowed before.
 
 
 @dataclass(frozen=True)
 class AuthorizationHooks:
     """Each list is empty unless an enabled feature has added to it."""
 
+    # The names of further parameters to read into Authorization.parameters.
+    parameters: list[str] = field(default_factory=list)
+    # The HTTP methods by which a client may send an authorization request.
+    request_methods: set[str] = field(default_factory=lambda: {"GET"})
     # These get the client id before it is looked up. They may register the client, or raise.
     before_client_lookup: list[Callable[[Request, str], None]] = field(default_factory=list)
-    # These may change the authorization, or raise an OAuthError for the client.
+    # These run before the request is validated. They may change it, or raise an OAuthError.
+    before_validation: list[Callable[[Authorization], None]] = field(default_factory=list)
+    # These run for a valid request. They may return a page, or raise an OAuthError for the client.
+    check_login: list[Callable[[Request, Authorization, AppLogin], Response | None]] = field(
+        default_factory=list
+    )
+    # These run once the user is known. They may change the authorization, or raise an OAuthError
+    # for the client.
     on_request: list[Callable[[Request, Authorization], None]] = field(default_factory=list)
     # These get the subject and the scopes. If one returns True, the consent page is skipped.
     has_consented: list[Callable[[Authorization, str, Sequence[str]], bool]] = field(

@@ -1,7 +1,9 @@
 """The browser's part of the authorization code flow (RFC 6749 4.1.1)."""
 
-from collections.abc import Sequence
-from urllib.parse import parse_qsl, urlsplit
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from urllib.parse import parse_qsl
 
 from authlib.oauth2 import OAuth2Error
 from flask import Request, Response
@@ -13,117 +15,165 @@ from ...grants.server import Server, from_authlib
 from ...sessions.caller import Caller
 from ...sessions.login import BrowserUser, Login
 from ...sessions.scopes import grant_scopes, still_allowed
-from ...web.browser_login import path_of_this_page, redirect_to_login, run_browser_steps
-from ...web.forms import form_token, read_form_token
-from ...web.pages import redirect, render_page
+from ...web.browser_login import (
+    path_of_this_page,
+    redirect_to_login,
+    repeat_as_get,
+    run_browser_steps,
+)
+from ...web.pages import redirect
 from ...web.parameters import read_body, read_query
 from .codes import AuthorizationCodes
-from .grant import AUTHORIZATION_PARAMETERS, AuthorizationCodeGrant
-from .hooks import Authorization
+from .consent import consent_page, needs_consent, read_consent
+from .grant import AuthorizationCodeGrant
+from .hooks import AppLogin, Authorization, AuthorizationHooks
+from .validation import AUTHORIZATION_PARAMETERS, validate
+
+# Authlib checks the client and its redirect URI, and builds the response.
+_FOR_AUTHLIB = ("client_id", "redirect_uri", "response_type", "state", "code_challenge")
 
 
 def authorize(codes: AuthorizationCodes, request: Request, server: Server) -> Response:
-    parameters = read_query(request, AUTHORIZATION_PARAMETERS)
-    if "client_id" in parameters:
-        for hook in codes.hooks.before_client_lookup:
-            hook(request, parameters["client_id"])
-    try:
-        grant = server.get_consent_grant(base.Request(parameters))
-    except OAuth2Error as error:
-        # An error goes only to a registered URI (RFC 6749 4.1.2.1), and only for a user who is
-        # logged in, or this route would be an open redirect (RFC 9700 4.11.2).
-        if not error.redirect_uri or server.services.users.in_browser() is None:
-            raise from_authlib(error) from None
-        return _refuse(server, error.redirect_uri, error.state, from_authlib(error))
-    return _decide(request, server, grant)
-
-
-def _decide(request: Request, server: Server, grant: AuthorizationCodeGrant) -> Response:
-    users, client, parameters = server.services.users, grant.stored_client, grant.request.form
-    redirect_uri, state = str(grant.redirect_uri), parameters.get("state")
-    user = users.in_browser()
-    if user is None:
-        return _to_login(request, server)
-    subject, authenticated_at = user
-    if request.method != "POST" and _is_too_old(authenticated_at, parameters.get("max_age")):
-        return _to_login(request, server, prompt="login")
-    hooks = grant.state.hooks
+    hooks = codes.hooks
+    names = (*AUTHORIZATION_PARAMETERS, *hooks.parameters)
+    if _is_request_by_post(request, hooks):
+        return repeat_as_get(request, server.services.settings, names)
+    parameters = read_query(request, names)
+    grant = _accept_client(request, server, hooks, parameters)
+    client, redirect_uri = grant.stored_client, str(grant.redirect_uri)
     asked = Authorization(client, parameters, redirect_uri, parameters.get("scope"))
+    return _Visit(request, server, hooks, grant, asked).respond()
+
+
+def _is_request_by_post(request: Request, hooks: AuthorizationHooks) -> bool:
+    """The consent form is also a POST, but it leaves the request in the query string."""
+    if request.method != "POST" or "POST" not in hooks.request_methods:
+        return False
+    return bool(read_body(request, ("client_id", "response_type")))
+
+
+def _accept_client(
+    request: Request, server: Server, hooks: AuthorizationHooks, parameters: Mapping[str, str]
+) -> AuthorizationCodeGrant:
+    """An error here is shown to the user, as it has nowhere safe to go (RFC 6749 4.1.2.1)."""
+    if "client_id" in parameters:
+        for hook in hooks.before_client_lookup:
+            hook(request, parameters["client_id"])
+    given = {name: parameters[name] for name in _FOR_AUTHLIB if name in parameters}
     try:
-        identity = users.load(subject)
+        grant: AuthorizationCodeGrant = server.get_consent_grant(base.Request(given))
+    except OAuth2Error as error:
+        raise from_authlib(error) from None
+    return grant
+
+
+@dataclass(frozen=True)
+class _Visit:
+    """One request from the browser. Each step returns its result, or the response to send."""
+
+    request: Request
+    server: Server
+    hooks: AuthorizationHooks
+    grant: AuthorizationCodeGrant
+    asked: Authorization
+
+    def respond(self) -> Response:
+        login = self.server.services.users.in_browser()
+        try:
+            validate(self.asked, self.hooks)
+        except OAuthError as error:
+            # A redirect of a logged-out browser would be an open redirect (RFC 9700 4.11.2).
+            if login is None:
+                raise
+            return self._refuse(error)
+        try:
+            user = self._find_user(login)
+            if not isinstance(user, BrowserUser):
+                return user
+            for on_request in self.hooks.on_request:
+                on_request(self.request, self.asked)
+            scopes = grant_scopes(self.asked.scope, self.asked.client, user.identity)
+        except OAuthError as error:
+            return self._refuse(error)
+        user = self._pass_browser_steps(user)
+        if not isinstance(user, BrowserUser):
+            return user
+        allowed = self._get_consent(user, scopes)
+        if isinstance(allowed, Response):
+            return allowed
+        return self._issue_code(user, allowed)
+
+    def _find_user(self, login: AppLogin) -> BrowserUser | Response:
+        request, services = self.request, self.server.services
+        for check_login in self.hooks.check_login:
+            if (page := check_login(request, self.asked, login)) is not None:
+                return page
+        if login is None:
+            return redirect_to_login(request, services.settings, self._way_back())
+        subject, authenticated_at = login
+        if request.method != "POST" and _is_too_old(authenticated_at, self.asked.max_age):
+            return redirect_to_login(request, services.settings, self._way_back(), prompt="login")
+        identity = services.users.load(subject)
         if identity is None:
             raise OAuthError("access_denied", "The account cannot be given tokens.")
-        for on_request in hooks.on_request:
-            on_request(request, asked)
-        scopes = grant_scopes(asked.scope, client, identity)
-    except OAuthError as error:
-        return _refuse(server, redirect_uri, state, error)
-    here = path_of_this_page(request, server.services.settings, without=["max_age"])
-    passed = run_browser_steps(server, BrowserUser(identity, authenticated_at), here)
-    if not isinstance(passed, BrowserUser):
-        return passed
-    if request.method == "POST":
-        form = read_body(request, ("consent_token", "decision"))
-        shown = read_form_token(form.get("consent_token"), _consent_context(asked, subject))
-        if form.get("decision") != "allow":
-            return _refuse(server, redirect_uri, state, OAuthError("access_denied", "Denied."))
-        scopes = still_allowed(shown, client, identity)
-        for on_consent in hooks.on_consent:
-            on_consent(asked, subject, scopes)
-    elif not client.first_party and not any(
-        has_consented(asked, subject, scopes) for has_consented in hooks.has_consented
-    ):
-        return _consent_page(asked, subject, scopes)
-    key_thumbprint = None if client.policy.dpop == "off" else parameters.get("dpop_jkt")
-    caller = Caller(key_thumbprint=key_thumbprint)
-    details = {**asked.details, **passed.details}
-    login = Login(
-        client, identity, scopes, caller, "authorization_code", passed.authenticated_at, details
-    )
-    # Authlib would normalize the redirect URI, so we let it build only the query.
-    _, _, headers = grant.create_authorization_response("", login)
-    answer = parse_qsl(dict(headers)["Location"].removeprefix("?"))
-    return _back_to_client(server, redirect_uri, dict(answer))
+        return BrowserUser(identity, authenticated_at)
+
+    def _pass_browser_steps(self, user: BrowserUser) -> BrowserUser | Response:
+        if not self.asked.is_silent:
+            return run_browser_steps(self.server, user, self._way_back())
+        with suppress(OAuthError):  # An error would be shown as a page, too.
+            passed = run_browser_steps(self.server, user, self._way_back())
+            if isinstance(passed, BrowserUser):
+                return passed
+        return self._refuse(OAuthError("interaction_required", "The user must complete a step."))
+
+    def _get_consent(self, user: BrowserUser, scopes: Sequence[str]) -> Sequence[str] | Response:
+        asked, subject = self.asked, user.identity.subject
+        if self.request.method == "POST":
+            shown = read_consent(self.request, asked, subject)
+            if shown is None:
+                return self._refuse(OAuthError("access_denied", "Denied."))
+            scopes = still_allowed(shown, asked.client, user.identity)
+            for on_consent in self.hooks.on_consent:
+                on_consent(asked, subject, scopes)
+        elif needs_consent(asked, subject, scopes, self.hooks):
+            if asked.is_silent:
+                return self._refuse(OAuthError("consent_required", "The user must consent."))
+            return consent_page(asked, subject, scopes)
+        return scopes
+
+    def _issue_code(self, user: BrowserUser, scopes: Sequence[str]) -> Response:
+        asked, client = self.asked, self.asked.client
+        key_thumbprint = None if client.policy.dpop == "off" else asked.parameters.get("dpop_jkt")
+        login = Login(
+            client,
+            user.identity,
+            scopes,
+            Caller(key_thumbprint=key_thumbprint),
+            "authorization_code",
+            user.authenticated_at,
+            {**asked.details, **user.details},
+        )
+        # Authlib would normalize the redirect URI, so we let it build only the query.
+        _, _, headers = self.grant.create_authorization_response("", login)
+        return self._back_to_client(dict(parse_qsl(dict(headers)["Location"].removeprefix("?"))))
+
+    def _way_back(self) -> str:
+        # Asking twice could loop for ever. It is safe not to, as the token has the true login time.
+        without = [] if self.asked.max_age is None else ["max_age"]
+        return path_of_this_page(self.request, self.server.services.settings, without)
+
+    def _refuse(self, error: OAuthError) -> Response:
+        state = self.asked.parameters.get("state")
+        return self._back_to_client({**error.body, **({"state": state} if state else {})})
+
+    def _back_to_client(self, parameters: dict[str, str]) -> Response:
+        issuer = self.server.services.settings.issuer  # RFC 9207
+        return redirect(self.asked.redirect_uri, {**parameters, "iss": issuer})
 
 
-def _consent_page(asked: Authorization, subject: str, scopes: Sequence[str]) -> Response:
-    destination = urlsplit(asked.redirect_uri)
-    return render_page(
-        "consent",
-        client=asked.client.describe(),
-        subject=subject,
-        scopes=scopes,
-        warnings=asked.warnings,
-        destination=destination.hostname or destination.scheme,
-        consent_token=form_token(_consent_context(asked, subject), scopes),
-    )
-
-
-def _consent_context(asked: Authorization, subject: str) -> object:
-    """A consent is for one user, one request, and the client and destination that were shown."""
-    client = asked.client.generation
-    return ["consent", subject, asked.parameters, asked.details, asked.redirect_uri, client]
-
-
-def _is_too_old(authenticated_at: float | None, max_age: str | None) -> bool:
+def _is_too_old(authenticated_at: float | None, max_age: int | None) -> bool:
     """RFC 9470 4."""
     if max_age is None:
         return False
-    return authenticated_at is None or clock.now() - authenticated_at > int(max_age)
-
-
-def _to_login(request: Request, server: Server, **hints: str) -> Response:
-    # Asking twice could loop for ever. It is safe not to, as the token has the true login time.
-    settings = server.services.settings
-    next_path = path_of_this_page(request, settings, without=["max_age"])
-    return redirect_to_login(request, settings, next_path, **hints)
-
-
-def _refuse(server: Server, redirect_uri: str, state: str | None, error: OAuthError) -> Response:
-    return _back_to_client(
-        server, redirect_uri, {**error.body, **({"state": state} if state else {})}
-    )
-
-
-def _back_to_client(server: Server, uri: str, parameters: dict[str, str]) -> Response:
-    return redirect(uri, {**parameters, "iss": server.services.settings.issuer})  # RFC 9207
+    return authenticated_at is None or clock.now() - authenticated_at > max_age

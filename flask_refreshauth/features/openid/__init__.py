@@ -1,9 +1,88 @@
+"""OpenID Connect, so that other apps can offer "log in with this app"."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from typing import Any, TypeVar
+from urllib.parse import unquote
+
+from ...callbacks import make_sync
+from ...common.errors import ConfigurationError
+from ...config import load_secret_keys
 from ...feature import Feature, FeatureSetup
+from ...web.urls import issuer_path
+from ..authorization_code import AuthorizationCode
+from ..connected_apps import ConnectedApps
+from . import authorization, checks, client_options
+from .app_callbacks import OpenIDCallbacks
+from .claims import claims_by_scope
+from .discovery import CONFIGURATION_PATH, add_metadata, openid_configuration
+from .id_tokens import ALGORITHM, IdTokens
+from .logout import LogoutEndpoint, logout
+from .new_login import LoginCheck
+from .userinfo import UserInfoSource, userinfo
+
+Callback = TypeVar("Callback", bound=Callable[[str], Any])
 
 
 class OpenID(Feature[None]):
-    def userinfo_loader(self, callback: object) -> object:
+    """Makes the app an OpenID Connect provider, for clients that have the scope ``openid``.
+
+    :param scope_claims: Claims of your own, by the scope that releases them at ``userinfo``, as in
+        ``{"groups": ["groups"]}``. They are added to the standard ones.
+    """
+
+    def __init__(self, *, scope_claims: Mapping[str, Iterable[str]] | None = None) -> None:
+        try:
+            self._claims = claims_by_scope({} if scope_claims is None else scope_claims)
+        except ValueError as problem:
+            raise ConfigurationError(f"OpenID: scope_claims: {problem}.") from None
+        self._callbacks = OpenIDCallbacks()
+
+    def userinfo_loader(self, callback: Callback) -> Callback:
+        """Register ``(subject) -> dict | None``, which returns all of a user's claims.
+
+        Each client gets only the claims that its token's scopes release.
+        """
+        self._callbacks.userinfo_loader = make_sync(callback)
         return callback
 
+    def logout_handler(self, callback: Callback) -> Callback:
+        """Register ``(subject) -> None``, which ends the app's own login in this browser.
+
+        Without one, a logout clears Flask's ``session``.
+        """
+        self._callbacks.logout_handler = make_sync(callback)
+        return callback
+
+    def requires(self) -> Sequence[Feature[Any]]:
+        return AuthorizationCode(), ConnectedApps()
+
     def install(self, setup: FeatureSetup) -> None:
-        pass
+        services, server, routes = setup.services, setup.server, setup.routes
+        settings = services.settings
+        id_tokens = IdTokens(services, server.verifier.revocation_cache)
+        services.keyring.algorithms.add(ALGORITHM)
+        services.hooks.token_response.append(id_tokens.add_to_response)
+
+        hooks = setup.state_of(AuthorizationCode).hooks
+        authorization.register(hooks, id_tokens)
+        hooks.check_login.append(
+            LoginCheck(settings, id_tokens, load_secret_keys(setup.app.config))
+        )
+        client_options.register(services.registry.options)
+
+        source = UserInfoSource(services, self._callbacks, self._claims)
+        routes.add("GET POST", "/userinfo", partial(userinfo, source))
+        endpoint = LogoutEndpoint(server, id_tokens, self._callbacks)
+        routes.add("GET POST", "/logout", partial(logout, endpoint), "page")
+        routes.add_templates(__file__)
+
+        # Discovery requires the authorization endpoint, even before there is a client.
+        services.traits.assumed.add("grant authorization_code")
+        server.metadata_hooks.append(partial(add_metadata, settings, self._claims))
+        # Clients that follow RFC 8414 5 put the issuer's path after the well-known part.
+        for suffix in dict.fromkeys(("", unquote(issuer_path(settings)))):
+            routes.add_at_root("GET", CONFIGURATION_PATH + suffix, openid_configuration, "public")
+
+        services.checks.append(partial(checks.check_app, services, self._callbacks))
+        services.client_checks.append(partial(checks.check_client, self._callbacks, self._claims))

@@ -9,6 +9,10 @@ import pytest
 from jinja2 import DictLoader
 
 from flask_refreshauth import require_token
+from flask_refreshauth.features.authorization_code import AuthorizationCode
+from flask_refreshauth.features.authorization_code.codes import new_code
+from flask_refreshauth.sessions.caller import Caller
+from flask_refreshauth.sessions.login import Login
 
 from ...support.api import INVALID_GRANT, INVALID_REQUEST, INVALID_TOKEN
 from ...support.proofs import ProofKey, sha256_base64
@@ -95,6 +99,8 @@ def test_a_replayed_code_revokes_its_session(api, browser, auth_clock):
     assert (api.call(tokens).outcome, api.refresh(tokens).outcome) == (INVALID_TOKEN, INVALID_GRANT)
 
 
+@pytest.mark.slow
+@pytest.mark.databases
 def test_one_of_eight_simultaneous_redemptions_wins(site, browser, serve):
     api = serve().api
     for _ in range(10):
@@ -233,3 +239,44 @@ def test_max_age_asks_once_for_a_new_login(site, browser, auth_clock, login_age)
     assert "code" in answer(browser.get(answer(response)["next"]))
     assert ("code" in answer(authorize(browser, max_age="400"))) == bool(login_age)
     assert answer(authorize(browser, max_age="-1"))["error"] == "invalid_request"
+
+
+def test_openid_parameters_mean_nothing_without_that_feature(site, api, browser):
+    site.call("update_client", "app", scopes="openid")
+    extras = {"prompt": "login", "nonce": "n", "response_mode": "fragment", "request": "a.b.c"}
+    assert "id_token" not in redeem(api, answer(authorize(browser, **extras))["code"]).ok
+    assert browser.post("/oauth/authorize", data=REQUEST).status_code == 400
+    for path in ("/.well-known/openid-configuration", "/oauth/userinfo", "/oauth/logout"):
+        assert browser.get(path).status_code == 404
+
+
+def test_a_logged_out_browser_is_not_redirected_on_an_error(app):
+    for changes in ({"scope": "launch"}, {"response_type": "token"}, {"code_challenge": None}):
+        response = authorize(app.test_client(), prompt="none", **changes)
+        assert (response.status_code, response.location) == (400, None)
+
+
+def test_consent_grants_only_what_was_shown_and_expires(site, api, browser, auth_clock):
+    site.call("update_client", "other", scopes="read")
+    form = consent_form(authorize(browser, client_id="other"))
+    site.call("update_client", "other", scopes="read admin")
+    code = answer(authorize(browser, form, client_id="other"))["code"]
+    assert redeem(api, code, client="other").ok["scope"] == "read"
+    auth_clock.advance(601)
+    assert authorize(browser, form, client_id="other").status_code == 400
+
+
+@pytest.mark.databases
+def test_a_feature_can_issue_a_code_without_a_challenge(site, api):
+    site.call("update_client", "app", grant_types=["password"])
+    with site.app.app_context():
+        codes, code = AuthorizationCode.state(), new_code()
+        client = codes.services.registry.get("app")
+        codes.save(
+            code, Login(client, site.load("alice"), [], Caller(), "password", None), None, ""
+        )
+    form = {"grant_type": "authorization_code", "code": code}
+    assert api.post("token", **form).outcome == (400, "unauthorized_client")
+    codes.hooks.may_redeem.append(lambda client: True)
+    assert api.post("token", code_verifier=VERIFIER, **form).outcome == INVALID_REQUEST
+    assert api.post("token", **form).outcome == 200

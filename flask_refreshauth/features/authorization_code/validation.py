@@ -1,0 +1,55 @@
+"""Checking the parameters of an authorization request (RFC 6749 4.1.1, RFC 7636 4.3)."""
+
+import re
+from collections.abc import Mapping
+
+from ...common.errors import OAuthError, invalid_request
+from ...sessions.scopes import grant_scopes
+from .hooks import Authorization, AuthorizationHooks
+
+AUTHORIZATION_PARAMETERS = (
+    "response_type",
+    "client_id",
+    "redirect_uri",
+    "scope",
+    "state",
+    "code_challenge",
+    "code_challenge_method",
+    "dpop_jkt",
+    "max_age",
+)
+
+_SHA256_BASE64 = re.compile(r"[A-Za-z0-9_-]{43}")
+_SECONDS = re.compile(r"[0-9]{1,10}")
+
+
+def validate(asked: Authorization, hooks: AuthorizationHooks) -> None:
+    """Raise OAuthError for anything that is wrong whoever the user is."""
+    parameters = asked.parameters
+    asked.max_age = read_max_age(parameters)
+    for hook in hooks.before_validation:
+        hook(asked)
+    grant_scopes(asked.scope, asked.client, None)
+    if "response_type" not in parameters:
+        raise invalid_request("The response_type is missing.")
+    if parameters["response_type"] != "code":
+        raise OAuthError("unsupported_response_type", "The response_type must be code.")
+    if asked.needs_pkce or "code_challenge" in parameters or "code_challenge_method" in parameters:
+        _check_challenge(parameters)
+    if "dpop_jkt" in parameters and not _SHA256_BASE64.fullmatch(parameters["dpop_jkt"]):
+        raise invalid_request("The dpop_jkt must be a SHA-256 key thumbprint.")
+
+
+def read_max_age(parameters: Mapping[str, str]) -> int | None:
+    if "max_age" not in parameters:
+        return None
+    if not _SECONDS.fullmatch(parameters["max_age"]):
+        raise invalid_request("The max_age must be a number of seconds.")
+    return int(parameters["max_age"])
+
+
+def _check_challenge(parameters: Mapping[str, str]) -> None:
+    if parameters.get("code_challenge_method") != "S256":
+        raise invalid_request("PKCE is required, with code_challenge_method=S256.")
+    if not _SHA256_BASE64.fullmatch(parameters.get("code_challenge", "")):
+        raise invalid_request("The code_challenge must be 43 characters of base64url.")

@@ -1,0 +1,85 @@
+"""The parameters that OpenID Connect adds to an authorization request (Core 3.1.2.1)."""
+
+from functools import partial
+
+from flask import Request
+
+from ...common.errors import OAuthError, invalid_request
+from ...web.parameters import read_query
+from ..authorization_code.hooks import Authorization, AuthorizationHooks
+from .claims import OFFLINE_ACCESS, OPENID
+from .client_options import may_use_nonce_instead_of_pkce
+from .id_tokens import NONCE, IdTokens
+
+_UNSUPPORTED = ("request", "request_uri", "registration")  # Core 3.1.2.6 has an error for each.
+_PARAMETERS = ("nonce", "prompt", "login_hint", "id_token_hint", *_UNSUPPORTED)
+_MAX_NONCE_LENGTH = 512  # The ID token must still fit in a URL, as a hint.
+
+
+def register(hooks: AuthorizationHooks, id_tokens: IdTokens) -> None:
+    hooks.parameters.extend(_PARAMETERS)
+    hooks.request_methods.add("POST")
+    hooks.before_client_lookup.append(_check_response_mode)
+    hooks.before_validation.extend(
+        (
+            _refuse_unsupported,
+            _read_prompt,
+            _read_nonce,
+            _ignore_unavailable_offline_access,
+            partial(_check_hint, id_tokens),
+        )
+    )
+
+
+def prompts_of(asked: Authorization) -> set[str]:
+    return set(asked.parameters.get("prompt", "").split())
+
+
+def _check_response_mode(request: Request, client_id: str) -> None:
+    """Core 3.1.2.6: this error is a 400, as we could not send it the way the client expects."""
+    if read_query(request, ["response_mode"]).get("response_mode", "query") != "query":
+        raise invalid_request("The response_mode must be query.")
+
+
+def _refuse_unsupported(asked: Authorization) -> None:
+    for name in _UNSUPPORTED:
+        if name in asked.parameters:
+            raise OAuthError(f"{name}_not_supported", f"The parameter '{name}' is not supported.")
+
+
+def _read_prompt(asked: Authorization) -> None:
+    prompts = prompts_of(asked)
+    if "none" in prompts and len(prompts) > 1:
+        raise invalid_request("The prompt none cannot be combined with another value.")
+    asked.is_silent = "none" in prompts
+    asked.forces_consent = "consent" in prompts
+    asked.max_age = None  # LoginCheck enforces it, where the route would only ask once.
+
+
+def _read_nonce(asked: Authorization) -> None:
+    nonce = asked.parameters.get("nonce")
+    scopes = (asked.scope or "").split() or asked.client.scopes
+    if nonce is None or OPENID not in scopes:
+        return
+    if len(nonce) > _MAX_NONCE_LENGTH:
+        raise invalid_request(f"The nonce is longer than {_MAX_NONCE_LENGTH} characters.")
+    asked.details[NONCE] = nonce
+    # The nonce protects only a client that checks it, so the client must ask for the ID token.
+    if OPENID in (asked.scope or "").split() and may_use_nonce_instead_of_pkce(asked.client):
+        asked.needs_pkce = False
+
+
+def _ignore_unavailable_offline_access(asked: Authorization) -> None:
+    """Core 11: it is ignored where it cannot be granted. Many clients always ask for it."""
+    client, scopes = asked.client, (asked.scope or "").split()
+    if OFFLINE_ACCESS in client.scopes and "refresh_token" in client.grant_types:
+        return
+    # If it is the only scope, it stays and is refused, because an empty list means all scopes.
+    if others := [scope for scope in scopes if scope != OFFLINE_ACCESS]:
+        asked.scope = " ".join(others)
+
+
+def _check_hint(id_tokens: IdTokens, asked: Authorization) -> None:
+    text = asked.parameters.get("id_token_hint")
+    if text is not None and id_tokens.read_hint(text)["aud"] != asked.client.client_id:
+        raise invalid_request("The id_token_hint was issued to another client.")

@@ -1,0 +1,96 @@
+"""The route where a client reads the user's claims (OpenID Connect Core 5.3)."""
+
+import json
+from copy import copy
+from dataclasses import dataclass, replace
+from typing import Any
+
+from flask import Request, Response
+
+from ...clients.client import StoredClient
+from ...common import clock
+from ...common.errors import OAuthError, invalid_request, invalid_token
+from ...grants.server import Server
+from ...services import Services
+from ...verifying.challenges import add_challenge
+from ...verifying.credentials import authenticate_request, read_authorization
+from ...verifying.requirement import Requirement
+from ...verifying.responses import json_response
+from ...verifying.verifier import VerifiedToken, Verifier
+from ...web.cors import limit_origins
+from ...web.parameters import read_body
+from .app_callbacks import OpenIDCallbacks
+from .claims import OPENID, ClaimsByScope, release
+
+_REQUIREMENT = Requirement(scopes=(OPENID,))
+
+
+@dataclass(frozen=True)
+class UserInfoSource:
+    services: Services
+    callbacks: OpenIDCallbacks
+    claims_by_scope: ClaimsByScope
+
+    def claims_for(self, token: VerifiedToken) -> Any:
+        subject = token.subject
+        if subject is None or token.session_id is None:
+            raise OAuthError("insufficient_scope", "This needs the token of a user's session.", 403)
+        identity = self.services.users.load(subject)
+        claims = None if identity is None else self.callbacks.load_claims(subject)
+        if claims is None:
+            raise invalid_token("The access token's user is unknown.", "unknown_user")
+        released = {**release(claims, token.scopes, self.claims_by_scope), "sub": subject}
+        return json.loads(self.services.signer.as_json(released))
+
+
+def userinfo(source: UserInfoSource, request: Request, server: Server) -> Response:
+    try:
+        token = _authenticate(request, server.verifier)
+        client = server.services.registry.find(token.client_id)
+        limit_origins(request, client.allowed_origins if client else ())
+        _check_audience(token, client, server.services.settings.audience)
+        _REQUIREMENT.authorize(token)
+        return json_response(source.claims_for(token))
+    except OAuthError as error:
+        used_dpop = read_authorization(request)[0] == "dpop"
+        add_challenge(error, _REQUIREMENT, "Bearer", used_dpop=used_dpop)
+        raise
+
+
+def _authenticate(request: Request, verifier: Verifier) -> VerifiedToken:
+    """Return the request's token, whatever its audience is."""
+    in_body = _token_in_body(request)
+    scheme, text = read_authorization(request)
+    if text and scheme in ("bearer", "dpop", *verifier.schemes):
+        claimed = verifier.verify(text, clock.now())
+        verifier = copy(verifier)
+        verifier.settings = replace(verifier.settings, audience=claimed.audience[0])
+    token = authenticate_request(request, verifier)
+    if in_body is None:
+        if token is None:
+            description = "Send the header 'Authorization: Bearer <token>'."
+            raise OAuthError("missing_token", description, 401, reason="missing")
+        return token
+    if token is not None:  # RFC 6750 2
+        raise invalid_request("Send the access token in the header or in the body, but not both.")
+    token = verifier.verify(in_body, clock.now())
+    if token.key_thumbprint is not None:  # RFC 9449 7.2
+        description = "The access token is bound to a key. Use the DPoP scheme."
+        raise invalid_token(description, "wrong_scheme")
+    return token
+
+
+def _token_in_body(request: Request) -> str | None:
+    """RFC 6750 2.2."""
+    if request.method != "POST" or request.mimetype != "application/x-www-form-urlencoded":
+        return None
+    return read_body(request, ["access_token"]).get("access_token")
+
+
+def _check_audience(token: VerifiedToken, client: StoredClient | None, our_audience: str) -> None:
+    """A client whose tokens are for another API still needs to read its user's claims.
+
+    A token that was narrowed to one resource (RFC 8707) is good for nothing else.
+    """
+    if {our_audience, *(client.audience if client else ())}.isdisjoint(token.audience):
+        raise invalid_token("The access token is meant for another audience.", "wrong_audience")
