@@ -9,7 +9,7 @@ _KEPT = "refreshauth.body"
 
 
 def keep_body(request: Request) -> None:
-    """Keep the body, or the error for the route to send. Hooks can still read the form."""
+    """Store the body, or the error that the route will send. Hooks can still read the form."""
     if _KEPT not in request.environ:
         request.environ[_KEPT] = _read(request)
 

@@ -39,10 +39,12 @@ class Unreadable(NamedTuple):
 
 
 def query_pairs(request: Request) -> Pairs:
+    """Return every name and value in the query string, in order and unchecked."""
     return _form_pairs(_decode(request.query_string, "utf-8"), "utf-8")
 
 
 def body_pairs(request: Request) -> Pairs:
+    """Do the same for the body. A nested JSON object is a tuple of pairs, and a number a float."""
     pairs: Pairs | None = request.environ.get(_DECODED)
     if pairs is None:
         pairs = request.environ[_DECODED] = _decode_body(request)
@@ -110,7 +112,9 @@ def _multipart_pairs(body: bytes, options: Mapping[str, str]) -> Pairs:
     except RequestEntityTooLarge:
         raise _too_many() from None
     except (ValueError, LookupError):
-        raise invalid_request("The multipart body is malformed, or its boundary is.") from None
+        raise invalid_request(
+            "The multipart body is malformed, or has no valid boundary."
+        ) from None
     # Werkzeug replaces the bytes that it cannot decode, which would look like a wrong password.
     return [
         (name, _undecodable("utf-8") if _was_replaced(value, body) else value)

@@ -14,7 +14,8 @@ from ..sessions.access_tokens import TokenResponse
 from ..sessions.refresh_token import RefreshToken
 from .urls import public_path
 
-_MAX_COOKIES = 10
+# Each cookie costs a query. Fewer than this fit in the 8 KiB header that most servers accept.
+_MAX_COOKIES = 64
 _LOGGED_OUT = "none"
 
 
@@ -53,7 +54,7 @@ class CookieDelivery(Delivery):
         self._client = client
         self._name = f"__Secure-refreshauth-{sha256_hex(client.client_id)[:12]}"
         self._default_path = self._public_path(settings.url_prefix)
-        self._path = self._public_path(settings.cookie_path or settings.url_prefix)
+        self._path = self._configured_path(settings.cookie_path)
         # Several apps may share a host, each under its own prefix.
         owner = f"{self._default_path} {client.client_id}"
         self._session_cookie = f"__Host-refreshauth-{sha256_hex(owner)[:12]}"
@@ -75,9 +76,11 @@ class CookieDelivery(Delivery):
             if self._services.legacy_tokens.handles(sent):
                 return sent
             raise invalid_request("This client's refresh token travels only in its cookie.")
-        found = self._cookies()
-        if (session := self._request.cookies.get(self._session_cookie)) is not None:
-            found = [text for text in found if _session_mark(text) == session]
+        found = _cookie_values(self._request, self._name)
+        if sessions := _cookie_values(self._request, self._session_cookie):
+            found = [text for text in found if _session_mark(text) == sessions[0]]
+            if len(found) > 1:  # An earlier cookie path has left an outdated copy behind.
+                return next(filter(self._is_current, found[:_MAX_COOKIES]), found[0])
         if len(found) > 1:
             raise invalid_request("The refresh cookie is repeated. Log in again.")
         if not found:
@@ -86,7 +89,13 @@ class CookieDelivery(Delivery):
         return found[0]
 
     def tokens_to_revoke(self, sent: str | None) -> list[str | None]:
-        return [text for text in (sent, *self._cookies()[:_MAX_COOKIES]) if text]
+        # A planted cookie of another client would be refused, and the user's session would live.
+        cookies = list(filter(RefreshToken.parse, _cookie_values(self._request, self._name)))
+        # The user's own cookie comes first, so that many planted ones cannot crowd it out.
+        sessions = _cookie_values(self._request, self._session_cookie)
+        cookies.sort(key=lambda text: _session_mark(text) not in sessions)
+        own = filter(self._is_this_clients, cookies[:_MAX_COOKIES])
+        return [text for text in (sent, *own) if text]
 
     def deliver(self, tokens: TokenResponse) -> None:
         if (text := tokens.pop("refresh_token", None)) is not None:
@@ -108,15 +117,26 @@ class CookieDelivery(Delivery):
                 response.delete_cookie(self._name, path=self._default_path, **attributes)
             return response
 
-    def _cookies(self) -> list[str]:
-        return list(dict.fromkeys(filter(None, self._request.cookies.getlist(self._name))))
+    def _is_current(self, text: str) -> bool:
+        match = self._services.rotator.find(text)
+        return match is not None and match.token.matches(match.session.secret_hash)
+
+    def _is_this_clients(self, text: str) -> bool:
+        match = self._services.rotator.find(text)
+        return match is not None and match.session.client_id == self._client.client_id
+
+    def _configured_path(self, path: str | None) -> str:
+        """The setting may be written with or without the app's path prefix."""
+        if path is None:
+            return self._default_path
+        return path if _covers(self._public_path(""), path) else self._public_path(path)
 
     def _public_path(self, path: str) -> str:
         return public_path(self._request, self._services.settings, path).rstrip("/") or "/"
 
     def _warn_if_out_of_reach(self) -> None:
         here = self._public_path(self._request.path)
-        if not f"{here}/".startswith(f"{self._path.rstrip('/')}/"):
+        if not _covers(self._path, here):
             advice = "Set REFRESHAUTH_COOKIE_PATH to a path that covers this route."
             log_event(logging.WARNING, "cookie_out_of_reach", path=here, advice=advice)
 
@@ -131,6 +151,22 @@ def delivery_for(request: Request | None, services: Services, client: StoredClie
     return CookieDelivery(request, services, client)
 
 
+def _cookie_values(request: Request, name: str) -> list[str]:
+    """Return the distinct values of a cookie, splitting the header as browsers join it.
+
+    Werkzeug lets a quoted value run past a semicolon, so a planted cookie could hide ours.
+    """
+    cookies = request.environ.get("HTTP_COOKIE", "").split(";")
+    pairs = (each.strip(" \t").partition("=") for each in cookies)
+    return list(dict.fromkeys(value for key, _, value in pairs if key == name and value))
+
+
+def _covers(cookie_path: str, path: str) -> bool:
+    """Return whether a browser would send a cookie that has ``cookie_path`` to ``path``."""
+    return f"{path}/".startswith(f"{cookie_path.rstrip('/')}/")
+
+
 def _session_mark(text: str) -> str:
+    """Return the value by which the ``__Host-`` cookie names this token's session."""
     token = RefreshToken.parse(text)
     return "" if token is None else sha256_hex(token.session_id)[:32]

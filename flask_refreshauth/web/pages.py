@@ -1,6 +1,7 @@
 """Rendering our HTML pages and redirects, with security headers that the app cannot undo."""
 
 import secrets
+from collections.abc import Callable
 from typing import Any
 from urllib.parse import urlencode
 
@@ -12,36 +13,20 @@ from ..verifying.transport import current_request
 
 _POLICY = "Content-Security-Policy"
 _PRIVATE = {"Cache-Control": "no-store", "Referrer-Policy": "no-referrer"}
-
-
-class _Page(Response):
-    """Its headers are set at the last moment, since extensions such as Talisman replace them."""
-
-    nonce = ""
-
-    def get_wsgi_headers(self, environ: dict[str, Any]) -> Headers:
-        headers = super().get_wsgi_headers(environ)
-        headers.update({**_PRIVATE, "X-Frame-Options": "DENY"})
-        policies = [each for header in headers.getlist(_POLICY) for each in header.split(",")]
-        headers[_POLICY] = ", ".join(_adapt_policy(each, self.nonce) for each in policies or [""])
-        return headers
-
-
-class _Redirect(Response):
-    def get_wsgi_headers(self, environ: dict[str, Any]) -> Headers:
-        headers = super().get_wsgi_headers(environ)
-        headers.update(_PRIVATE)
-        if self.headers["Location"].isascii():  # Werkzeug would turn myapp:///done into myapp:/done
-            headers["Location"] = self.headers["Location"]
-        return headers
+_PAGE_HEADERS = {**_PRIVATE, "X-Frame-Options": "DENY"}
 
 
 def render_page(name: str, status: int = 200, /, **context: object) -> Response:
     """Render ``refreshauth/<name>.html``. Its inline styles and scripts need ``page_nonce``."""
     nonce = secrets.token_urlsafe(16)
-    page = _Page(render_template(f"refreshauth/{name}.html", page_nonce=nonce, **context), status)
-    page.nonce = nonce
-    return page
+    text = render_template(f"refreshauth/{name}.html", page_nonce=nonce, **context)
+
+    def secure(headers: Headers) -> None:
+        headers.update(_PAGE_HEADERS)
+        policies = [each for header in headers.getlist(_POLICY) for each in header.split(",")]
+        headers[_POLICY] = ", ".join(_adapt_policy(each, nonce) for each in policies or [""])
+
+    return _with_final_headers(Response(text, status, _PAGE_HEADERS), secure)
 
 
 def error_page(error: OAuthError) -> Response:
@@ -54,7 +39,30 @@ def redirect(uri: str, parameters: dict[str, str] | None = None) -> Response:
     location = f"{uri}{'&' if '?' in uri else '?'}{urlencode(parameters)}" if parameters else uri
     # RFC 9700 4.12: after a POST, only a 303 is certain not to send the form again.
     status = 303 if current_request().method == "POST" else 302
-    return _Redirect(status=status, headers={"Location": location})
+    response = Response(status=status, headers={"Location": location, **_PRIVATE})
+
+    def secure(headers: Headers) -> None:
+        headers.update(_PRIVATE)
+        # Werkzeug would turn myapp:///done into myapp:/done.
+        if (exact := response.headers.get("Location", "")) and exact.isascii():
+            headers["Location"] = exact
+
+    return _with_final_headers(response, secure)
+
+
+def _with_final_headers(response: Response, change: Callable[[Headers], None]) -> Response:
+    """Change the headers at the last moment, since extensions such as Talisman replace them.
+
+    A subclass would not do, because Flask changes a response's class to the app's response_class.
+    """
+
+    def get_wsgi_headers(environ: dict[str, Any]) -> Headers:
+        headers = type(response).get_wsgi_headers(response, environ)
+        change(headers)
+        return headers
+
+    response.get_wsgi_headers = get_wsgi_headers  # type: ignore[method-assign]
+    return response
 
 
 def _adapt_policy(policy: str, nonce: str) -> str:

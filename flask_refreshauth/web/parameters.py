@@ -1,4 +1,4 @@
-"""Picking a route's parameters out of a request, and checking them.
+"""Reading a route's parameters from a request, and checking them.
 
 A parameter that the route does not know is ignored, whatever it holds (RFC 6749 3.2).
 """
@@ -42,6 +42,21 @@ def read_body(request: Request, names: Collection[str]) -> dict[str, str]:
     return check_parameters([pair for pair in body_pairs(request) if pair[0] in names])
 
 
+def read_repeated_query(request: Request, name: str) -> list[str]:
+    """Return the distinct values of a parameter that may be repeated, as ``resource`` may.
+
+    Do not also pass its name to ``read_query``, which refuses a repeated parameter.
+    """
+    return _check_repeated(name, [value for key, value in query_pairs(request) if key == name])
+
+
+def read_repeated_body(request: Request, name: str) -> list[str]:
+    """Do the same for the body. In JSON, the parameter may also be an array."""
+    sent = [value for key, value in body_pairs(request) if key == name]
+    values = [each for value in sent for each in (value if isinstance(value, list) else [value])]
+    return _check_repeated(name, values)
+
+
 def query_without(request: Request, names: Collection[str] = ()) -> str:
     """Return the query string in a normal form, without the named parameters."""
     pairs = query_pairs(request)
@@ -50,6 +65,7 @@ def query_without(request: Request, names: Collection[str] = ()) -> str:
 
 
 def check_parameters(pairs: Pairs) -> dict[str, str]:
+    """Refuse values that are repeated, too long or not plain text, and drop the empty ones."""
     parameters: dict[str, str] = {}
     for name, value in pairs:
         if name in parameters:  # RFC 6749 3.2
@@ -66,6 +82,13 @@ def check_parameters(pairs: Pairs) -> dict[str, str]:
         if not is_plain(text.replace("\t", "") if name == "password" else text):
             raise _bad_parameter(name, "has control characters or is not valid Unicode")
     return {name: text for name, text in parameters.items() if text}
+
+
+def _check_repeated(name: str, values: list[object]) -> list[str]:
+    if len(values) > limits.MAX_FIELDS:
+        raise _bad_parameter(name, f"has more than {limits.MAX_FIELDS} values")
+    texts = (text for value in values for text in check_parameters([(name, value)]).values())
+    return list(dict.fromkeys(texts))
 
 
 def _bad_parameter(name: str, problem: str) -> OAuthError:

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from flask import Blueprint, Request, Response, after_this_request, current_app
 from jinja2 import FileSystemLoader
-from werkzeug.exceptions import MethodNotAllowed
+from werkzeug.exceptions import HTTPException, MethodNotAllowed
 
 from ..common.errors import ConfigurationError, OAuthError
 from ..grants.server import Server
@@ -31,7 +31,6 @@ class Routes:
         self.server = server
         self.blueprint = blueprint = Blueprint(BLUEPRINT_NAME, __name__)
         self._kinds: dict[str | None, Kind] = {}
-        self._paths: set[str] = set()
         self._templates = FileSystemLoader(Path(__file__).with_name("templates"))
         blueprint.jinja_loader = self._templates
         blueprint.url_value_preprocessor(self._before_app_hooks)
@@ -50,7 +49,6 @@ class Routes:
         name = (handler.func if isinstance(handler, partial) else handler).__name__
         is_new = f"{BLUEPRINT_NAME}.{name}" not in self._kinds
         self._kinds[f"{BLUEPRINT_NAME}.{name}"] = kind
-        self._paths.add(path)
         view = self._as_view(handler, kind) if is_new else None
         self.blueprint.add_url_rule(path, name, view, methods=methods.split())
 
@@ -88,14 +86,11 @@ class Routes:
             return
         request = current_request()
         error = request.routing_exception
-        if isinstance(error, MethodNotAllowed) and request.path in self._paths:
-            allowed = sorted(error.valid_methods or ())
-            names = " or ".join(each for each in allowed if each not in ("HEAD", "OPTIONS"))
-            advice = f"Use {names}" + (
-                ", with the parameters in the body." * (names == "POST") or "."
-            )
-            refusal = OAuthError("invalid_request", advice, 405, {"Allow": ", ".join(allowed)})
-            after_this_request(lambda _: error_response(refusal))
+        if not isinstance(error, MethodNotAllowed):
+            return
+        allowed = sorted(error.valid_methods or ())
+        if any(_is_our_route(request, method) for method in allowed):
+            after_this_request(lambda _: error_response(_wrong_method(allowed)))
 
     def _add_cors_headers(self, response: Response) -> Response:
         request = current_request()
@@ -103,6 +98,22 @@ class Routes:
         if kind in ("api", "public"):
             add_cors_headers(request, response, self.server.services, is_public=kind == "public")
         return response
+
+
+def _is_our_route(request: Request, method: str) -> bool:
+    """Return whether the request would have reached one of our routes with this method."""
+    adapter = current_app.create_url_adapter(request)
+    try:
+        endpoint = adapter.match(method=method)[0] if adapter else ""
+    except HTTPException:  # It would have been redirected.
+        return False
+    return str(endpoint).startswith(f"{BLUEPRINT_NAME}.")
+
+
+def _wrong_method(allowed: list[str]) -> OAuthError:
+    names = " or ".join(each for each in allowed if each not in ("HEAD", "OPTIONS"))
+    advice = "Use POST, with the parameters in the body." if names == "POST" else f"Use {names}."
+    return OAuthError("invalid_request", advice, 405, {"Allow": ", ".join(allowed)})
 
 
 def _api_error(request: Request, error: OAuthError) -> Response:

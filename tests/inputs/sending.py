@@ -11,6 +11,17 @@ MULTIPART = "multipart/form-data; boundary=cut-here"
 LOGIN = {"grant_type": "password", "client_id": "app", "username": "alice", "password": PASSWORD}
 
 
+def request_with(name, value):
+    """Return the fields of a token request whose grant reads this parameter."""
+    grant_types = {
+        "refresh_token": "refresh_token",
+        "code": "authorization_code",
+        "code_verifier": "authorization_code",
+        "redirect_uri": "authorization_code",
+    }
+    return {**LOGIN, "grant_type": grant_types.get(name, "password"), name: value}
+
+
 def send(api, body, content_type=FORM, path="/oauth/token", **options):
     return api.request("POST", path, data=body, content_type=content_type, **options)
 

@@ -2,7 +2,7 @@
 
 import json
 
-from ..support.api import INVALID_REQUEST
+from ..support.api import INVALID_CLIENT, INVALID_REQUEST
 from ..support.code_flow import AUTHORIZE, add_web_client
 from .sending import (
     JSON,
@@ -25,8 +25,9 @@ def test_a_repeated_parameter_is_refused_in_every_format(api):
             for body in [(form(pairs),), (multipart(pairs), MULTIPART), (document, JSON)]:
                 assert_refused(send(api, *body), f"'{name}' is repeated")
     assert_refused(send(api, form(LOGIN) + b"&%75sername=bob"), "'username' is repeated")
-    for route in ("revoke", "introspect", "proofs"):
-        assert_refused(send(api, "token=a&token=b", path=f"/oauth/{route}"), "'token' is repeated")
+    for route, name in [("revoke", "token"), ("introspect", "token"), ("proofs", "proof_id")]:
+        reply = send(api, f"{name}=a&{name}=b", path=f"/oauth/{route}")
+        assert_refused(reply, f"'{name}' is repeated")
 
 
 def test_a_repeated_parameter_never_redirects(site, api):
@@ -39,7 +40,7 @@ def test_a_repeated_parameter_never_redirects(site, api):
 def test_a_secret_in_the_place_of_a_name_is_not_echoed(api):
     reply = send(api, "hunter2!&hunter2!")
     assert reply.outcome == INVALID_REQUEST
-    assert reply.json["error_description"] == "A parameter is repeated."
+    assert "hunter2" not in reply.text
 
 
 def test_a_client_authenticates_in_one_way_only(site, api):
@@ -48,7 +49,7 @@ def test_a_client_authenticates_in_one_way_only(site, api):
     assert_refused(as_client(api, header, client_secret=secret), "one client authentication method")
     assert_refused(as_client(api, header, client_id="app"), "client_id differs")
     assert_refused(as_client(api, header, client_assertion="a.b.c"), "client_assertion")
-    assert_refused(api.login(client_assertion="a.b.c"), "client_assertion")
+    assert_refused(api.login(client_assertion="a.b.c"), "client_assertion_type", INVALID_CLIENT)
     # Libraries commonly name the client twice, and send every field even if it is empty.
     assert as_client(api, header, client_id="service", client_secret="").outcome == 200
 

@@ -79,11 +79,26 @@ def test_unreadable_credentials_are_refused_with_the_cause(api, service):
         (basic(f"{'x' * 256}:s\xe9same"), "unknown or disabled"),
         (basic(":"), "unknown or disabled"),
         ("Basic " + "A" * 8004, "longer than 8000"),
-        ("Digest x", "Name the client"),
     ]:
         reply = as_client(api, header)
         assert_refused(reply, cause, INVALID_CLIENT)
         assert reply.headers["WWW-Authenticate"].startswith("Basic realm=")
+
+
+def test_a_client_that_sent_no_basic_header_gets_no_basic_challenge(api, service):
+    """A browser would answer the challenge with a login dialog."""
+    for route in ("token", "revoke", "introspect", "proofs"):
+        for header in (None, "Digest x", "Bearer x"):
+            options = raw_headers(authorization=header) if header else {}
+            for client, cause in [
+                ({}, "Name the client"),
+                ({"client_id": "nobody"}, "unknown or disabled"),
+                ({"client_id": service, "client_secret": "wrong"}, "secret is wrong"),
+            ]:
+                body = form({"grant_type": "client_credentials", **client})
+                reply = send(api, body, path=f"/oauth/{route}", **options)
+                assert_refused(reply, cause, INVALID_CLIENT)
+                assert "WWW-Authenticate" not in reply.headers
 
 
 @quick(10)

@@ -11,7 +11,17 @@ from hypothesis import strategies as st
 
 from ..support.api import INVALID_CLIENT, INVALID_GRANT, INVALID_REQUEST
 from ..support.generating import JSON_VALUE, PLAIN_TEXT, damaged, quick
-from .sending import FORM, JSON, LOGIN, MULTIPART, assert_refused, form, multipart, send
+from .sending import (
+    FORM,
+    JSON,
+    LOGIN,
+    MULTIPART,
+    assert_refused,
+    form,
+    multipart,
+    request_with,
+    send,
+)
 
 ZOE = {**LOGIN, "username": "zo\xeb"}
 CLEAN = [(form(LOGIN), FORM), (json.dumps(LOGIN).encode(), JSON), (multipart(LOGIN), MULTIPART)]
@@ -81,7 +91,7 @@ def test_an_unreadable_body_is_refused_with_the_cause(site, api):
         (json.dumps(LOGIN)[:-1], JSON, "not valid JSON"),
         (json.dumps(LOGIN) * 2, JSON, "not valid JSON"),
         ("[" * 60_000, JSON, "not valid JSON"),
-        (b'{"username": "\xff"}', JSON, "not valid utf-8"),
+        (b'{"grant_type": "password", "username": "\xff"}', JSON, "not valid utf-8"),
         (multipart(ZOE, "latin-1"), MULTIPART, "not valid utf-8"),
         (multipart(LOGIN), "multipart/form-data", "multipart body is malformed"),
         (multipart(LOGIN), f"{MULTIPART}-or-there", "multipart body is malformed"),
@@ -104,15 +114,8 @@ def test_json_must_be_an_object_of_strings(api):
         assert_refused(send(api, json.dumps(document), JSON), "must be an object")
     for name in (*LOGIN, "scope", "refresh_token"):
         for value in (0, 1.5, False, [], ["alice"], {}, {"$ne": ""}, float("nan")):
-            reply = send(api, json.dumps({**LOGIN, name: value}), JSON)
+            reply = send(api, json.dumps(request_with(name, value)), JSON)
             assert_refused(reply, f"'{name}' must be a string")
-
-
-def test_another_method_gets_an_oauth_error(api):
-    for method in ("GET", "PUT", "PATCH", "DELETE"):
-        reply = api.request(method, "/oauth/token")
-        assert_refused(reply, "Use POST", (405, "invalid_request"))
-        assert reply.headers["Allow"] == "OPTIONS, POST"
 
 
 @pytest.mark.parametrize("read", [lambda: request.form, lambda: request.get_data(cache=False)])

@@ -9,7 +9,17 @@ from flask_refreshauth import hash_password
 from ..support.api import INVALID_GRANT
 from ..support.code_flow import AUTHORIZE, add_web_client
 from ..support.generating import HEADER_TEXT, UNSAFE_CHARACTER, quick
-from .sending import JSON, LOGIN, MULTIPART, assert_refused, form, multipart, raw_headers, send
+from .sending import (
+    JSON,
+    LOGIN,
+    MULTIPART,
+    assert_refused,
+    form,
+    multipart,
+    raw_headers,
+    request_with,
+    send,
+)
 
 FIELDS = {
     "token": [*LOGIN, "client_secret", "scope", "refresh_token", "code", "code_verifier"],
@@ -28,9 +38,9 @@ def device(api, tokens):
 def test_no_field_takes_a_control_character_or_a_lone_surrogate(site, api):
     for path, name in [(f"/oauth/{route}", name) for route in FIELDS for name in FIELDS[route]]:
         for character in "\0\n\x1b\x7f\x85":
-            fields = {**LOGIN, name: f"a{character}b"}
+            fields = request_with(name, f"a{character}b")
             assert_refused(send(api, form(fields), path=path), f"'{name}' {FAULT}")
-        nul, surrogate = {**LOGIN, name: "a\0b"}, {**LOGIN, name: "a\ud800b"}
+        nul, surrogate = request_with(name, "a\0b"), request_with(name, "a\ud800b")
         for body in (json.dumps(nul), JSON), (multipart(nul), MULTIPART):
             assert_refused(send(api, *body, path), f"'{name}' {FAULT}")
         assert_refused(send(api, json.dumps(surrogate), JSON, path), f"'{name}' {FAULT}")

@@ -6,7 +6,17 @@ from io import BytesIO
 from flask_refreshauth import hash_password
 
 from ..support.api import INVALID_CLIENT, INVALID_GRANT, INVALID_TOKEN
-from .sending import FORM, JSON, LOGIN, MULTIPART, assert_refused, form, multipart, send
+from .sending import (
+    FORM,
+    JSON,
+    LOGIN,
+    MULTIPART,
+    assert_refused,
+    form,
+    multipart,
+    request_with,
+    send,
+)
 
 TOO_LARGE = (413, "invalid_request")
 MAX_BODY = 65536
@@ -43,13 +53,14 @@ def test_each_field_has_its_limit(site, api):
         ("client_secret", 1024, INVALID_CLIENT),
         ("scope", 4096, INVALID_GRANT),
         ("refresh_token", 4096, INVALID_GRANT),
-        ("token", 8000, INVALID_GRANT),
+        ("token", 8000, 200),
     ]:
         asked.clear()
-        over = send(api, form({**LOGIN, name: "x" * (limit + 1)}))
+        path = "/oauth/revoke" if name == "token" else "/oauth/token"
+        over = send(api, form(request_with(name, "x" * (limit + 1))), path=path)
         assert_refused(over, f"'{name}' is longer than {limit} characters")
         assert asked == []
-        reply = send(api, form({**LOGIN, name: "x" * limit}))
+        reply = send(api, form(request_with(name, "x" * limit)), path=path)
         assert reply.outcome == at_the_limit, name
 
 

@@ -68,3 +68,33 @@ def test_the_host_header_never_names_the_issuer(api):
 def test_server_name_can_name_the_issuer(make_site):
     site = make_site(SERVER_NAME="api.example", PREFERRED_URL_SCHEME="https").seed()
     assert Api(site.app).request("GET", METADATA).ok["issuer"] == "https://api.example"
+
+
+def test_a_token_is_not_active_after_its_exp_even_within_the_leeway(site, api, auth_clock):
+    service, tokens = site.add_client("service", introspect=True), api.login().ok
+    asked = {"client": service, "token": tokens["access_token"]}
+    auth_clock.advance(api.post("introspect", **asked).ok["exp"] - auth_clock.now() - 0.5)
+    assert api.post("introspect", **asked).ok["active"] is True
+    auth_clock.advance(0.5)
+    assert api.post("introspect", **asked).ok == {"active": False}
+    assert api.call(tokens).outcome == 200
+
+
+def test_introspect_audience_limits_the_tokens_that_a_service_sees(site, api):
+    site.add_client("billing-app", public=True, audience="billing")
+    site.add_client("portal", public=True, audience=["reports", "billing"])
+    site.add_client("lookalike", public=True, audience="billing-test")
+    names = ("app", "billing-app", "portal", "lookalike")
+    tokens = {name: api.login(client=name).ok["access_token"] for name in names}
+    service = site.add_client("service", introspect=True)
+
+    def visible():
+        answers = {name: api.post("introspect", service, token=tokens[name]).ok for name in names}
+        return [name for name, answer in answers.items() if answer != {"active": False}]
+
+    assert visible() == list(names)
+    site.call("update_client", "service", introspect_audience="billing")
+    assert visible() == ["billing-app", "portal"]
+    options = ["--introspect-audience", "reports", "--introspect-audience", "http://localhost"]
+    site.cli("clients", "update", "service", *options)
+    assert visible() == ["app", "portal"]

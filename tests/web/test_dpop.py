@@ -106,6 +106,8 @@ def test_stacked_guards_spend_a_proof_once(site, key):
     assert api.request("GET", "/both", headers=headers).outcome == 200
 
 
+@pytest.mark.slow
+@pytest.mark.databases
 def test_a_proof_is_good_once_across_workers(serve, key):
     server = serve()
     api, key.root = server.api, server.url
