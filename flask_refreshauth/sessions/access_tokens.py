@@ -6,13 +6,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from joserfc import jws
-
 from ..clients.client import StoredClient
 from ..clients.management import ClientManager
 from ..common import clock
 from ..common.errors import ConfigurationError, invalid_grant
-from ..common.feed import ACCESS_TOKEN_TYPE, SIGNING_ALGORITHMS, TAGS_CLAIM
+from ..common.feed import ACCESS_TOKEN_TYPE, TAGS_CLAIM
 from ..common.limits import MAX_TOKEN_LENGTH
 from ..common.methods import METHODS, method_claims
 from ..config import Settings
@@ -29,7 +27,6 @@ _RESERVED_CLAIMS = frozenset(
     ("iss", "sub", "aud", "exp", "nbf", "iat", "jti", "client_id", "scope", "sid", "auth_time")
 ) | {"cnf", TAGS_CLAIM}
 
-_REGISTRY = jws.JWSRegistry(algorithms=SIGNING_ALGORITHMS)
 _to_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
 
 
@@ -138,10 +135,7 @@ class TokenSigner:
     ) -> TokenResponse:
         key = self.keyring.signing_key(confirmed_key_id)
         self.clients.record_access_lifetime(client)
-        header = {"alg": key.algorithm, "typ": ACCESS_TOKEN_TYPE, "kid": key.id}
-        token = jws.serialize_compact(
-            header, self.as_json(claims), key.material, registry=_REGISTRY
-        )
+        token = key.sign(ACCESS_TOKEN_TYPE, self.as_json(claims))
         if len(token) > MAX_TOKEN_LENGTH:
             raise ConfigurationError(
                 f"The access token would be over {MAX_TOKEN_LENGTH} characters. "

@@ -12,6 +12,7 @@ from .database import Database
 from .locks import advance_lock, oldest_recent_counter, read_counter, take_lock
 from .statements import by_subject, for_keys
 from .tables import Tables
+from .wide_query import WideQuery
 
 # Values that belong to one login: its claims and lifetimes, and whatever features add.
 Details = Mapping[str, Any]
@@ -64,11 +65,12 @@ class SessionStore:
         self._table = table = tables.sessions
         self._all = sa.select(*(table.c[name] for name in SessionRow._fields))
         self._by_id = self._all.where(table.c.id == sa.bindparam("id"))
-        self._lookup = self._by_id.add_columns(
+        lookup = self._by_id.add_columns(
             *(tables.clients.c[name] for name in ClientRow._fields),
             sa.exists().where(tables.keys.c.id == sa.bindparam("key_id")),
         ).join_from(table, tables.clients, tables.clients.c.id == table.c.client_id)
-        self._lookup_with_details = self._lookup.add_columns(table.c.details)
+        self._lookup = WideQuery(lookup)
+        self._lookup_with_details = WideQuery(lookup.add_columns(table.c.details))
         self._has_seen_details = False
         stored_expiry = table.c.access_expires_at
         new_expiry = sa.bindparam("new_access_expires_at", type_=stored_expiry.type)
@@ -94,7 +96,7 @@ class SessionStore:
         """Read a session with its client, and check that a signing key still exists."""
         reads_details = self._has_seen_details
         query = self._lookup_with_details if reads_details else self._lookup
-        row = self._database.execute(query, {"id": session_id, "key_id": key_id or ""}).first()
+        row = query.first(self._database.connection(), {"id": session_id, "key_id": key_id or ""})
         if row is None:
             return None
         session = SessionRow._make(row[:_CLIENT_START])
