@@ -1,7 +1,7 @@
 """Calling the app's callbacks and signal receivers, which may be async."""
 
 import sys
-from collections.abc import Callable, Coroutine
+from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from types import CoroutineType
@@ -14,17 +14,21 @@ def make_sync(callback: Callable[..., Any]) -> Callable[..., Any]:
     """Return a plain function that runs ``callback`` to completion, also in an async view."""
 
     def call(*args: Any, **kwargs: Any) -> Any:
-        # Only the result shows that a lambda or a decorator hides an async function. A coroutine
+        # Only the result shows that a lambda or a decorator hides an async function. An awaitable
         # that was passed on instead of being awaited would count as a user.
         result = callback(*args, **kwargs)
-        return _wait_for(result) if type(result) is CoroutineType else result
+        # inspect.isawaitable is true for every LocalProxy, such as Flask-Login's current_user.
+        return _wait_for(result) if hasattr(result.__class__, "__await__") else result
 
     return call
 
 
-def _wait_for(coroutine: Coroutine[Any, Any, Any]) -> Any:
+def _wait_for(awaitable: Awaitable[Any]) -> Any:
     async def run() -> Any:
-        return await coroutine
+        result = await awaitable
+        while type(result) is CoroutineType:  # The callback's return statement lacks an await.
+            result = await result
+        return result
 
     call = current_app.ensure_sync(run)
     if not _is_in_event_loop():

@@ -17,13 +17,14 @@ def intercept_refusals(app: Flask) -> None:
     """
     handle_other = app.handle_user_exception
 
-    def handle_user_exception(e: Exception) -> Any:
+    def handle_user_exception(*args: Any) -> Any:
+        raised = args[-1]
         try:
-            if isinstance(e, EarlyResponse):
-                return e.response
-            if not isinstance(e, OAuthError) or _rest_api_handles(app, e):
-                return handle_other(e)
-            return app.ensure_sync(_find_app_handler(app, e) or view_error_response)(e)
+            if isinstance(raised, EarlyResponse):
+                return raised.response
+            if not isinstance(raised, OAuthError) or _rest_api_handles(app, raised):
+                return handle_other(*args)
+            return app.ensure_sync(_find_app_handler(app, raised) or view_error_response)(raised)
         # An error handler can itself be protected, as a 404 handler that serves a page may be.
         except EarlyResponse as refusal:
             return refusal.response

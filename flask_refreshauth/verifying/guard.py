@@ -36,7 +36,8 @@ class Guard:
 
     def __init__(self, requirement: Requirement) -> None:
         self.requirement = requirement
-        self._unused_in = current_request().endpoint if has_request_context() else None
+        # The endpoint of the request that created this guard, until the guard is used.
+        self._unused_in: str | None = None
 
     @overload
     def __call__(self, /) -> None: ...
@@ -126,7 +127,11 @@ def require_token(
         refused if it finds no user. Pass False to skip this.
     """
     guard = Guard(Requirement.parse(optional, conditions))
-    return guard if target is _NO_TARGET else guard(target)
+    if target is not _NO_TARGET:
+        return guard(target)
+    if has_request_context():
+        guard._unused_in = current_request().endpoint
+    return guard
 
 
 def as_guard(candidate: object) -> Guard | None:

@@ -5,12 +5,13 @@ from typing import Any
 
 from flask import Flask
 
+from .anonymous import is_marked
 from .guard import Guard, as_guard
 from .requirement import Requirement
 from .socket_io import socket_io_problems
 from .transport import BLUEPRINT_NAME
 from .view_problems import view_problems
-from .wrapping import is_bypassing_guard, layers_of, needs_token, requirements_of, wrappings_of
+from .wrapping import is_bypassing_guard, layers_of, needs_token, requirements_of, skipped_wrappings
 
 
 def find_guard_problems(app: Flask) -> list[str]:
@@ -20,13 +21,14 @@ def find_guard_problems(app: Flask) -> list[str]:
     problems = [
         *_hook_problems(app),
         *_late_hook_problems(app),
+        *_error_handler_problems(app),
         *_extension_problems(app),
         *socket_io_problems(app, is_app_guarded=is_app_guarded),
     ]
     views = dict(app.view_functions)
-    wrapped = _wrapped_functions(views.values())
+    in_use = _wrappings_in_use(views.values())
     for endpoint, view in views.items():
-        problems += _order_problems(endpoint, view, is_also_wrapped=_identity(view) in wrapped)
+        problems += _order_problems(endpoint, view, in_use[_function_id(view)])
         problems += view_problems(endpoint, view)
     return problems
 
@@ -41,16 +43,15 @@ def apply_misplaced_guards(app: Flask) -> None:
     # The views are read and replaced all at once. A concurrent request that saw only one of a
     # function's endpoints protected would conclude that the others are meant to be public.
     views, protected = dict(app.view_functions), {}
-    wrapped = _wrapped_functions(views.values())
+    in_use = _wrappings_in_use(views.values())
     for endpoint, view in views.items():
-        if _identity(view) not in wrapped:
-            for requirement in _decorators_above(view):
-                protected[endpoint] = view = Guard(requirement).protect(view)
+        for requirement in _lost_decorators(view, in_use[_function_id(view)]):
+            protected[endpoint] = view = Guard(requirement).protect(view)
     app.view_functions.update(protected)
 
 
-def _order_problems(endpoint: str, view: object, *, is_also_wrapped: bool) -> Iterator[str]:
-    if not is_also_wrapped and _decorators_above(view):
+def _order_problems(endpoint: str, view: object, in_use: set[Requirement | None]) -> Iterator[str]:
+    if _lost_decorators(view, in_use):
         yield (
             f"@require_token is above the route decorator of {endpoint!r}. The extension protects "
             "the view anyway, but the route decorator should come first."
@@ -61,7 +62,7 @@ def _order_problems(endpoint: str, view: object, *, is_also_wrapped: bool) -> It
             "its function, so that guard does not protect it. Apply require_token before the "
             "route is added. If the view is meant to be public, give it a function of its own."
         )
-    if not is_also_wrapped and any(each.requirement is None for each in wrappings_of(view)):
+    if None not in in_use and any(each.requirement is None for each in skipped_wrappings(view)):
         yield (
             f"allow_anonymous has no effect on {endpoint!r}, because the route was added first. "
             "Put @allow_anonymous below the route decorator."
@@ -71,7 +72,7 @@ def _order_problems(endpoint: str, view: object, *, is_also_wrapped: bool) -> It
 def _hook_problems(app: Flask) -> Iterator[str]:
     for name, hooks in list(app.before_request_funcs.items()):
         for hook in hooks:
-            label = getattr(hook, "__name__", type(hook).__name__)
+            label = _name_of(hook)
             if is_bypassing_guard(hook):
                 yield (
                     f"require_token is above before_request on {label!r}, so it protects nothing. "
@@ -99,6 +100,16 @@ def _late_hook_problems(app: Flask) -> Iterator[str]:
             )
 
 
+def _error_handler_problems(app: Flask) -> Iterator[str]:
+    for by_status in list(app.error_handler_spec.values()):
+        handlers = [handler for each in list(by_status.values()) for handler in each.values()]
+        for handler in filter(is_bypassing_guard, handlers):
+            yield (
+                f"require_token is above errorhandler on {_name_of(handler)!r}, so it protects "
+                "nothing. Put it below that decorator."
+            )
+
+
 def _extension_problems(app: Flask) -> Iterator[str]:
     for name, extension in list(app.extensions.items()):
         if callable(extension) and is_bypassing_guard(extension):
@@ -108,15 +119,27 @@ def _extension_problems(app: Flask) -> Iterator[str]:
             )
 
 
-def _wrapped_functions(views: Iterable[object]) -> set[int]:
-    """Return the identities of the functions that these views serve through a wrapper."""
-    return {id(layer) for view in views for layer in layers_of(view)[1:]}
+def _wrappings_in_use(views: Iterable[object]) -> dict[int, set[Requirement | None]]:
+    """Map each view function to the guards that any of its routes has, with None for exemptions."""
+    in_use: dict[int, set[Requirement | None]] = {}
+    for view in views:
+        found = in_use.setdefault(_function_id(view), set())
+        found.update(requirements_of(view), [None] if is_marked(view) else [])
+    return in_use
 
 
-def _identity(view: object) -> int:
-    return id(layers_of(view)[0])
+def _lost_decorators(view: object, in_use: set[Requirement | None]) -> list[Requirement]:
+    """Return the guards that are written on the view's function, but that no route runs."""
+    return [
+        each.requirement
+        for each in skipped_wrappings(view)
+        if each.requirement and each.is_decorator and each.requirement not in in_use
+    ]
 
 
-def _decorators_above(view: object) -> list[Requirement]:
-    wrappings = wrappings_of(view)
-    return [each.requirement for each in wrappings if each.requirement and each.is_decorator]
+def _function_id(view: object) -> int:
+    return id(layers_of(view)[-1])
+
+
+def _name_of(function: object) -> str:
+    return getattr(function, "__name__", type(function).__name__)

@@ -73,7 +73,7 @@ def _finish_setup_at_first_request(app: Flask) -> None:
     apps_to_report = {"app": app}
     is_finished = False
 
-    def first_request() -> Response:
+    def first_request(*args: Any) -> Response:
         nonlocal is_finished
         if not is_finished:
             problems = find_guard_problems(app)
@@ -85,6 +85,6 @@ def _finish_setup_at_first_request(app: Flask) -> None:
             is_finished = True
             if app.full_dispatch_request is first_request:  # Other code may have wrapped it.
                 app.full_dispatch_request = dispatch  # type: ignore[method-assign]
-        return dispatch()
+        return dispatch(*args)
 
     app.full_dispatch_request = first_request  # type: ignore[method-assign]

@@ -41,7 +41,7 @@ def socket_io_problems(app: Flask, *, is_app_guarded: bool) -> Iterator[str]:
         if "connect" not in handlers and not all(map(needs_token, handlers.values())):
             open_namespaces.add(namespace)
         for event, handler in handlers.items():
-            if is_bypassing_guard(getattr(handler, "__wrapped__", handler)):
+            if is_bypassing_guard(handler):
                 yield (
                     f"require_token is above @socketio.on for the event {event!r}, so it protects "
                     "nothing. Put it below that decorator."

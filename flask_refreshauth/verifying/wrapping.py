@@ -24,7 +24,7 @@ class Wrapping(NamedTuple):
     is_decorator: bool  # It was written with "@" on the function's definition.
 
 
-_wrappings: WeakKeyDictionary[object, set[Wrapping]] = WeakKeyDictionary()
+_wrappings: WeakKeyDictionary[object, list[Wrapping]] = WeakKeyDictionary()
 
 
 def wrap(view: ViewFunction, before: Callable[[], object]) -> Any:
@@ -59,26 +59,29 @@ def needs_token(function: object) -> bool:
 
 def is_bypassing_guard(function: object) -> bool:
     """Return whether a guard was put around this function, so that calling it skips the guard."""
-    return any(each.requirement for each in wrappings_of(function))
+    return any(each.requirement for each in skipped_wrappings(function))
 
 
 def record_wrapping(view: ViewFunction, requirement: Requirement | None) -> None:
     """Remember that registering this view itself would bypass the wrapper around it."""
-    if has_request_context():  # Flask-RESTful applies method_decorators in every request.
-        return
+    if has_request_context() and inspect.ismethod(inspect.unwrap(view, stop=inspect.ismethod)):
+        return  # Flask-RESTful applies method_decorators in every request.
     layers = layers_of(view)
     wrapping = Wrapping(requirement, _is_being_defined(layers[-1]))
     for layer in layers:
         with suppress(TypeError):  # Some callable objects cannot be weakly referenced.
-            _wrappings.setdefault(layer, set()).add(wrapping)
+            if wrapping not in (known := _wrappings.setdefault(layer, [])):
+                known.append(wrapping)
 
 
-def wrappings_of(view: object) -> set[Wrapping]:
-    """Return the wrappings that were made around this view."""
-    try:
-        return set(_wrappings.get(layers_of(view)[0], ()))
-    except TypeError:
-        return set()
+def skipped_wrappings(view: object) -> list[Wrapping]:
+    """Return the wrappings that were meant for this view, but that calling it does not run."""
+    layers = layers_of(view)
+    # Some route decorators register a wrapper of their own and return the original function.
+    decorators = [each for each in _wrappings_around(layers[-1]) if each.is_decorator]
+    applied = {requirement for layer in layers for requirement in requirements_of(layer)}
+    wrappings = dict.fromkeys([*_wrappings_around(layers[0]), *decorators])
+    return [each for each in wrappings if each.requirement not in applied]
 
 
 def layers_of(view: object) -> list[object]:
@@ -87,6 +90,13 @@ def layers_of(view: object) -> list[object]:
     while len(layers) < _MAX_LAYERS and (inner := getattr(layers[-1], "__wrapped__", None)):
         layers.append(inner.__func__ if inspect.ismethod(inner) else inner)
     return layers
+
+
+def _wrappings_around(function: object) -> list[Wrapping]:
+    try:
+        return _wrappings.get(function, [])
+    except TypeError:
+        return []
 
 
 def _is_being_defined(function: object) -> bool:

@@ -13,6 +13,8 @@ from ..support.jwts import forged, key_id
 from ..support.proofs import ProofKey
 from ..support.servers import SERVICE_APP, wait_until
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def issuer(serve):
@@ -43,7 +45,7 @@ def make_service(service_config):
     return make
 
 
-def test_a_service_process_honours_a_logout(issuer, service_config, make_server):
+def test_a_service_process_notices_a_logout(issuer, service_config, make_server):
     service = make_server().start(SERVICE_APP, service_config, workers=1).api
     tokens = issuer.api.login().ok
     assert service.call(tokens, "/admin").outcome == 200
@@ -97,7 +99,7 @@ def test_an_issuer_that_never_answers_times_out(make_service):
         assert service.call(forged(1)).outcome == UNAVAILABLE
 
 
-def test_wrong_credentials_are_logged_with_the_mend(site, issuer, make_service, auth_clock, caplog):
+def test_wrong_credentials_are_logged_with_advice(site, issuer, make_service, auth_clock, caplog):
     tokens = issuer.api.login().ok
     assert make_service(REFRESHAUTH_CLIENT_SECRET="hunter2").call(tokens).outcome == UNAVAILABLE
     assert "check REFRESHAUTH_CLIENT_ID" in caplog.text
@@ -111,7 +113,7 @@ def test_wrong_credentials_are_logged_with_the_mend(site, issuer, make_service, 
     assert service.call(tokens).outcome == 200
 
 
-def test_a_proof_is_good_once_across_the_workers_of_a_service(issuer, make_service):
+def test_a_proof_is_accepted_once_across_the_workers_of_a_service(issuer, make_service):
     key = ProofKey(issuer.url)
     tokens = issuer.api.login(options=key.for_token()).ok
     headers = key.headers(tokens, "http://localhost/whoami")
