@@ -70,4 +70,5 @@ def _create_server(
         dump_json=lambda value: app.json.dumps(value),
     )
     services = Services(settings, secret_keys, configured_keys, database, tables, users, bindings)
+    services.checks.extend(verifier.checks)
     return Server(services, verifier)

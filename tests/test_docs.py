@@ -55,7 +55,7 @@ def test_the_readmes_walk(make_server, database_url):
     }
     shell("flask --app sample_app seed", ROOT, **env)
     server.start("sample_app:create_app()", env=env)
-    output = shell(blocks("README.md", "sh")[1].replace(SAMPLE_URL, server.url), ROOT)
+    output = shell(blocks("README.md", "sh")[2].replace(SAMPLE_URL, server.url), ROOT)
     notes, other_client, pair, replay = map(json.loads, output.splitlines())
     assert "alice" in notes["notes"][0]["text"]
     assert (other_client["error"], replay["error"]) == ("invalid_grant", "invalid_grant")
@@ -65,7 +65,7 @@ def test_the_readmes_walk(make_server, database_url):
 def test_the_readmes_integration(tmp_path):
     (tmp_path / "app.py").write_text(blocks("README.md", "python")[0])
     shutil.copy(ROOT / "tests/support/main_job.py", tmp_path)
-    commands = blocks("README.md", "sh")[2].replace("flask run", "python main_job.py")
+    commands = blocks("README.md", "sh")[1].replace("flask run", "python main_job.py")
     assert shell(commands, tmp_path) == "the main job ran\n"
 
 
@@ -95,7 +95,9 @@ def test_getting_started(build_app, make_server, tmp_path, caplog):
     source.write_text(source.read_text().replace(SAMPLE_URL, server.url))
     server.start("app:app", workers=1, args=["--chdir", str(tmp_path)])
     service = runpy.run_path(str(source))["create_reports_service"](reports_secret)
-    assert Api(service).call(tokens, "/report").ok == {"for": "alice"}
+    mobile = api.login(password="wonderland", client="mobile").ok
+    assert Api(service).call(mobile, "/report").ok == {"for": "alice"}
+    assert Api(service).call(tokens, "/report").outcome == INVALID_TOKEN
 
     assert api.refresh(issued).outcome == INVALID_GRANT
     assert "A token of 'alice' was replayed" in caplog.text
