@@ -11,7 +11,7 @@ PREFIX = "fra_rt1_"
 
 _FAMILY_BYTES = 16
 _SECRET_BYTES = 32
-_FORMAT = re.compile(rf"{PREFIX}([0-9a-f]{{32}})([0-9a-f]{{64}})[0-9a-f]{{8}}")
+_FORMAT = re.compile(rf"{PREFIX}([0-9a-f]{{32}})([0-9a-f]{{64}})([0-9a-f]{{8}})")
 
 
 @dataclass(frozen=True, repr=False)
@@ -28,14 +28,13 @@ class RefreshToken:
     @classmethod
     def parse(cls, text: str) -> "RefreshToken | None":
         match = _FORMAT.fullmatch(text)
-        if match is None:
+        if match is None or match[3] != _checksum(text[: match.start(3)]):
             return None
-        token = cls(bytes.fromhex(match[1]), bytes.fromhex(match[2]))
-        return token if hmac.compare_digest(token.serialize(), text) else None
+        return cls(bytes.fromhex(match[1]), bytes.fromhex(match[2]))
 
     def serialize(self) -> str:
         body = PREFIX + self.family.hex() + self.secret.hex()
-        return f"{body}{zlib.crc32(body.encode()):08x}"
+        return body + _checksum(body)
 
     @property
     def session_id(self) -> str:
@@ -56,3 +55,7 @@ class RefreshToken:
 
 def new_salt() -> str:
     return secrets.token_hex(32)
+
+
+def _checksum(body: str) -> str:
+    return f"{zlib.crc32(body.encode()):08x}"

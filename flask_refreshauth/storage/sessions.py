@@ -162,7 +162,11 @@ class SessionStore:
 
     def advance(self, seen: SessionRow, new: SessionRow) -> bool:
         """Store a refresh, unless the session was rotated, ended or changed since it was read."""
-        parameters = {name: getattr(new, name) for name in _REFRESHED}
+        parameters = {  # Each parameter costs time, and several of these rarely change.
+            name: value
+            for name in _REFRESHED
+            if (value := getattr(new, name)) != getattr(seen, name)
+        }
         parameters.update(
             seen_id=seen.id,
             seen_secret_hash=seen.secret_hash,
