@@ -8,6 +8,7 @@ from flask import current_app
 from ..common.findings import Finding, error, warning
 from ..storage.connections import MYSQL
 from ..storage.poolers import was_adapted_to_pooler
+from ..storage.savepoints import is_autocommit
 from ..storage.schema import Schema, missing_columns
 from ..storage.tables import ADDED_IN_FORMAT_2
 
@@ -16,7 +17,7 @@ def check_connection(connection: sa.Connection) -> Iterator[Finding]:
     dialect = connection.dialect.name
     if dialect == "sqlite" and connection.engine.url.database in (None, "", ":memory:"):
         yield error("The database is in memory. Set SQLALCHEMY_DATABASE_URI to a real one.")
-    if _is_autocommit(connection):
+    if is_autocommit(connection):
         yield error("The database is in autocommit mode, so locks are not held. Turn it off.")
     if _is_read_only(connection):
         yield error(
@@ -26,6 +27,11 @@ def check_connection(connection: sa.Connection) -> Iterator[Finding]:
         yield warning(
             "With this isolation_level, a call inside your transaction can fail with 503 after a "
             "concurrent refresh. Use READ COMMITTED, or retry the transaction."
+        )
+    if dialect in MYSQL and _character_set(connection) != "utf8mb4":
+        yield warning(
+            "The database connection cannot carry all Unicode characters, so some subjects and "
+            "names cannot be stored. Set charset=utf8mb4 in the database URL."
         )
     if was_adapted_to_pooler(connection.engine):
         yield warning(
@@ -61,10 +67,8 @@ def _migration_advice(connection: sa.Connection) -> str:
     return "Run 'flask refreshauth init-db'."
 
 
-def _is_autocommit(connection: sa.Connection) -> bool:
-    if connection.dialect.name in MYSQL:
-        return bool(connection.exec_driver_sql("SELECT @@autocommit").scalar())
-    return getattr(connection.connection.dbapi_connection, "autocommit", None) is True
+def _character_set(connection: sa.Connection) -> str:
+    return str(connection.exec_driver_sql("SELECT @@character_set_connection").scalar())
 
 
 def _is_read_only(connection: sa.Connection) -> bool:

@@ -1,6 +1,7 @@
 """Callbacks that wait for the end of a transaction, which the app may be the one to end."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 
 from sqlalchemy import event
 from sqlalchemy.orm import Session, SessionTransaction
@@ -44,6 +45,18 @@ def run_after_commit(session: Session, callback: Callback) -> None:
 def run_after_rollback(session: Session, callback: Callback) -> None:
     """Call back when the open transaction has ended, if this work was rolled back."""
     _pending(session).on_rollback.setdefault(_innermost(session), []).append(callback)
+
+
+@contextmanager
+def dropping_callbacks_on_error(session: Session) -> Iterator[None]:
+    """Forget the callbacks that a block adds if it fails, since its statements are undone."""
+    callbacks = _pending(session).on_commit.setdefault(_innermost(session), [])
+    earlier = len(callbacks)
+    try:
+        yield
+    except BaseException:
+        del callbacks[earlier:]
+        raise
 
 
 def _pending(session: Session) -> _PendingCallbacks:

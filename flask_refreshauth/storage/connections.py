@@ -8,7 +8,6 @@ import sqlalchemy as sa
 from sqlalchemy.orm import Session
 
 from ..common.errors import ConfigurationError
-from .forks import protect_pools_from_forks as protect_pools_from_forks
 from .forks import refuse_if_inherited
 from .poolers import adapt_to_pooler
 
@@ -42,17 +41,6 @@ def prepare(connection: sa.Connection) -> sa.Connection:
         adapt_to_pooler(connection)
         info[_CHECKED_BY] = process
     return connection
-
-
-@contextmanager
-def inside_apps_transaction(connection: sa.Connection) -> Iterator[None]:
-    """Run our statements so that they neither spoil the app's transaction nor fail on its age."""
-    if connection.dialect.name == "postgresql":
-        with connection.begin_nested():  # Any error would otherwise abort the whole transaction.
-            yield
-    else:
-        with without_snapshot_isolation(connection):
-            yield
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 import random
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
@@ -12,9 +12,10 @@ import sqlalchemy as sa
 from sqlalchemy.orm import Session
 
 from ..common.errors import ConfigurationError, OAuthError
-from .after_commit import run_after_commit, run_after_rollback
-from .connections import inside_apps_transaction, prepare, primary_bind, without_snapshot_isolation
+from .after_commit import dropping_callbacks_on_error, run_after_commit, run_after_rollback
+from .connections import prepare, primary_bind, without_snapshot_isolation
 from .failures import HOW_TO_MIGRATE, explained_failures, has_ended_transaction, is_worth_retrying
+from .savepoints import protected_read, protected_write
 from .schema import Schema, missing_columns
 from .separate_connection import Bind, SeparateConnection, may_hold_sqlite_lock
 
@@ -44,7 +45,8 @@ class Database:
 
     In our own routes, and in calls made while the app has no open transaction, each
     ``transaction()`` commits and is retried after a conflict. Otherwise the call *joins* the app's
-    transaction: nothing is committed, rolled back or retried until the call has succeeded.
+    transaction. Then nothing is committed until the call has succeeded, nothing is retried, and a
+    ``transaction()`` that fails undoes only its own statements.
     """
 
     def __init__(self, session: Callable[[], Session], schema: Schema) -> None:
@@ -98,7 +100,8 @@ class Database:
             session = self.session()
             connection = self.connection()
             session.info[_HOLDS_OUR_LOCKS] = session.get_transaction()
-            return self._joining(connection, work)
+            with dropping_callbacks_on_error(session):
+                return self._joining(protected_write(connection), work)
 
     def independent_transaction(self, work: Callable[[], T]) -> T:
         """Run ``work`` so that it lasts even if the app rolls its own transaction back."""
@@ -131,7 +134,7 @@ class Database:
         """Run a request's first query, which may meet a connection that died while it was idle."""
         with explained_failures:
             if self.is_joined():
-                return self._joining(self.connection(), work)
+                return self._joining(protected_read(self.connection()), work)
             return self._retrying(work, then_commit=False)
 
     def session(self) -> Session:
@@ -141,6 +144,8 @@ class Database:
 
     def connection(self) -> sa.Connection:
         session = self.session()
+        if not session.autobegin and not session.in_transaction():
+            session.begin()
         return prepare(session.connection(bind_arguments={"bind": self._bind(session)}))
 
     def execute(
@@ -208,7 +213,8 @@ class Database:
             callback()
 
     def commit(self) -> None:
-        self.session().commit()
+        if (session := self.session()).in_transaction():
+            session.commit()
         if scope := self._app_session().info.get(_SCOPE):
             scope.committed, scope.joined = True, False
 
@@ -248,9 +254,9 @@ class Database:
         with suppress(OAuthError):  # No caller is waiting for the result, and outages are logged.
             self.separate_transaction(work)
 
-    def _joining(self, connection: sa.Connection, work: Callable[[], T]) -> T:
+    def _joining(self, protection: AbstractContextManager[None], work: Callable[[], T]) -> T:
         try:
-            with inside_apps_transaction(connection):
+            with protection:
                 return work()
         except sa.exc.DBAPIError as error:
             if has_ended_transaction(error):
