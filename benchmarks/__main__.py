@@ -58,7 +58,7 @@ def parse_arguments() -> argparse.Namespace:
 def main() -> None:
     arguments = parse_arguments()
     names = arguments.only or list(EXPERIMENTS)
-    # Whatever would stop the run late is tried first.
+    # Check the requirements first, so that a long run does not fail near its end.
     require_server()
     if {"gunicorn", "pooler"} & set(names):
         require_wrk()

@@ -16,7 +16,7 @@ def find_user(username: str) -> User | None:
 
 
 def token_user() -> User:
-    """The user that the request's token speaks for."""
+    """Return the user of the request's token."""
     subject = current_token.subject
     user = None if subject is None else db.session.get(User, int(subject))
     if user is None:

@@ -16,6 +16,7 @@ from flask_refreshauth.config import Settings
 from .support.api import INVALID_GRANT, INVALID_TOKEN, Api
 from .support.app import SECRET_KEY
 from .support.docs import blocks, shell
+from .support.live import LiveServer
 from .support.servers import ROOT
 
 SAMPLE_URL = "http://127.0.0.1:5000"
@@ -112,6 +113,16 @@ def test_deployment(build_app, tmp_path):
     assert api.login(password="wonderland", options={"headers": proxied}).outcome == 200
     commands = "".join(blocks(page, "sh")).replace("gunicorn", "gunicorn --check-config")
     assert "Deleted" in shell(commands, tmp_path)
+
+
+def test_clients(build_app, tmp_path):
+    page = "docs/clients.md"
+    with LiveServer() as server:
+        names = build_app(page, REFRESHAUTH_ISSUER=server.url, REFRESHAUTH_BCRYPT_ROUNDS="4")
+        server.app = names["app"]
+        shell(blocks(page, "sh")[0], tmp_path)
+        with names["log_in_job"](f"{server.url}/oauth/token", tmp_path / "job.pem") as client:
+            assert client.get(f"{server.url}/hello").json() == {"hello": None}
 
 
 def test_testing(pytester):

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 HOST = "localhost"
-# As long as a browser's, because a session's row records it.
+# This is as long as a browser's user agent, because the session's row stores it.
 USER_AGENT = "benchmark".ljust(110, ".")
 UNPROTECTED_PATH = "/unprotected"
 PROTECTED_PATH = "/protected"
@@ -16,9 +16,9 @@ ANONYMOUS = "anonymous"
 CLIENT_ID = "benchmark"
 SCOPE = "read"
 USER_IDS = range(1, 1001)
-# Longer than any run, so that no token expires while it is being measured.
+# This is longer than any run, so that no token expires while it is being measured.
 ACCESS_LIFETIME = 3600
-# Fixed, because the gunicorn workers must accept what another process issued.
+# This is fixed, because the gunicorn workers must accept what another process issued.
 SECRET_KEY = "only-for-benchmarks-and-long-enough-for-hs256"
 
 WSGIApp = Callable[..., Iterable[bytes]]

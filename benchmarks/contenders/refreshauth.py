@@ -47,7 +47,7 @@ class Ours(FlaskContender):
 
 
 class OursWithOwnKey(Ours):
-    """Signs with a key from the config, so that tokens can be minted without a login each."""
+    """Signs with a key from the config, so that tokens can be made without a login each."""
 
     def __init__(self, database_url: str) -> None:
         self.private_key_pem = ECKey.generate_key("P-256").as_pem(private=True).decode()

@@ -1,4 +1,4 @@
-"""Who takes part."""
+"""The list of contenders."""
 
 from dataclasses import dataclass
 from importlib import import_module

@@ -17,7 +17,7 @@ class Unprotected(APIView):
 
 
 class Protected(APIView):
-    # The default class loads the user on every request, which this route has no need of.
+    # The default class loads the user on every request, which this route does not need.
     authentication_classes = (JWTStatelessUserAuthentication,)
     permission_classes = (IsAuthenticated,)
 

@@ -18,7 +18,7 @@ from benchmarks.harness.workers import installed_workers
 from benchmarks.report.findings import Findings, Table, Verdict
 
 BATCH = 500
-# Of each batch. The rest go straight to the verifier, which saves minutes of Flask's own time.
+# This part of each batch goes through Flask. The rest goes to the verifier, which saves minutes.
 WHOLE_REQUESTS = 25
 MAX_GROWTH_MB = 50
 

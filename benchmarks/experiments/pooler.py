@@ -45,8 +45,8 @@ def run(lab: Lab) -> Findings:
         ]
     note = (
         f"{WORKERS} sync workers and {wrk.CONNECTIONS} connections from wrk, which checks every "
-        f"response. PgBouncer is in transaction mode with a pool of {POOL_SIZE}, on the same cores. "
-        "The engine has its default options."
+        f"response. PgBouncer is in transaction mode with a pool of {POOL_SIZE}, on the same "
+        "cores. The engine has its default options."
     )
     header = ["route to PostgreSQL", "refreshes per second", "server connections"]
     return Findings([Table("Through a pooler", note, header, rows)])

@@ -19,7 +19,7 @@ from benchmarks.report.findings import Findings, Table, at_most, milliseconds
 TABLE = "refreshauth_sessions"
 BATCH = 20
 WAL_SAMPLES = 25
-# What sets a copy apart from its original. The indexed columns are as random as real ones.
+# The columns that differ in each copy. The indexed ones are as random as real values.
 UNIQUE_COLUMNS = {
     "id": "md5(n::text)",
     "subject": "n::text",
@@ -73,7 +73,7 @@ def run(lab: Lab) -> Findings:
             run_sql(large.database_url, f"SELECT {size_of}('{TABLE}')") / effort.many_sessions
             for size_of in ("pg_table_size", "pg_indexes_size")
         )
-        # Or the seeding would still be on its way to the disk while refreshes are timed.
+        # Otherwise the seeded rows would still be written to disk while refreshes are timed.
         run_sql(SERVER_URL, "CHECKPOINT")
         batches = {n: partial(w.call, Driver.time_refreshes, BATCH) for n, w in workers.items()}
         time = median_times(batches, effort.rounds)

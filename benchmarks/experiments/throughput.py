@@ -43,8 +43,8 @@ def measure(
     seconds: float,
 ) -> wrk.Outcome:
     if worker.entry == TOOLKIT_HASHED and prepare is refresh_load:
-        seconds += 2  # or too few would finish to be worth counting
-    # New sessions every time: wrk stops with requests in flight, whose new tokens are lost.
+        seconds += 2  # Otherwise too few requests would finish.
+    # Each run gets new sessions, because wrk loses the tokens of its last requests when it stops.
     return wrk.apply_load(server, worker.call(prepare), seconds)
 
 

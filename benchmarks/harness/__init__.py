@@ -1,1 +1,1 @@
-"""Processes, databases and stopwatches: how things are measured."""
+"""The processes, databases and timers that the experiments use."""

@@ -1,4 +1,4 @@
-"""Proof that a contender does the checks it is timed on: skipping one is an easy way to win."""
+"""Verifying that a contender makes the checks that it is timed on."""
 
 import logging
 from typing import Any
@@ -19,7 +19,7 @@ def require_refusal(driver: Driver[Any], request: Request, what: str) -> None:
 
 
 def alter(secret: str) -> str:
-    # Not the last character, some of whose bits base64 ignores.
+    # The last character is left alone, because base64 ignores some of its bits.
     return secret[:-10] + ("B" if secret[-10] == "A" else "A") + secret[-9:]
 
 

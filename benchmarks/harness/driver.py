@@ -1,4 +1,4 @@
-"""Plays the client of one contender, inside that contender's process."""
+"""Acts as the client of one contender, inside that contender's process."""
 
 from collections import deque
 from itertools import cycle

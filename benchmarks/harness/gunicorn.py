@@ -28,7 +28,7 @@ class Server:
     process: psutil.Process
 
     def wait_until_idle(self) -> None:
-        """Wait out start-up, or the requests that a load run left in the queue."""
+        """Wait until the server has started, and has answered all queued requests."""
         connection = HTTPConnection(LOOPBACK, self.port, timeout=60)
         try:
             connection.request("GET", UNPROTECTED_PATH, headers={"Host": HOST})
@@ -74,6 +74,6 @@ def serve(entry: roster.Entry, database_url: str, workers: int = WORKERS) -> Ite
 
 
 def create_app(label: str) -> WSGIApp:
-    """What gunicorn calls. The URL may hold a password, so it stays off the command line."""
+    """Build the app. The URL may hold a password, so it is not passed on the command line."""
     (entry,) = (entry for entry in roster.EVERYONE if entry.label == label)
     return entry.build(os.environ[DATABASE_VARIABLE]).app

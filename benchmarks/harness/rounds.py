@@ -1,4 +1,4 @@
-"""Interleaving, so that a slow spell of the machine falls on every contender alike."""
+"""Interleaving trials, so that a slow period of the machine affects all contenders equally."""
 
 import random
 import statistics
@@ -34,7 +34,7 @@ class Series:
         return lower, upper
 
     def __truediv__(self, other: "Series") -> "Series":
-        """The ratio within each round, which drift between rounds does not touch."""
+        """Return the ratio within each round, so that drift between rounds cancels out."""
         return Series.of(a / b for a, b in zip(self.values, other.values, strict=True))
 
 

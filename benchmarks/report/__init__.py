@@ -1,1 +1,1 @@
-"""How findings are shown."""
+"""Presenting the results."""

@@ -1,4 +1,4 @@
-"""What an experiment hands back."""
+"""The results that an experiment returns."""
 
 from dataclasses import dataclass, field
 

@@ -17,7 +17,7 @@ def inspector_secret(sample):
 
 @pytest.fixture
 def approve():
-    """Plays alice's browser: logs in, consents, and returns the URL that leads to the client."""
+    """Act as alice's browser: log in, consent, and return the URL that leads to the client."""
 
     def submit(browser, page, **fields):
         hidden = re.search(r'name="(\w+_token)"[^>]* value="([^"]+)"', page.text)

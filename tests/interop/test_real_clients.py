@@ -24,7 +24,7 @@ def server():
 
 @pytest.fixture(params=CLIENTS)
 def secret(request, server, make_site):
-    """Of the client "real", on the app that ``server`` then serves."""
+    """Return the secret of the client "real", on the app that ``server`` serves."""
     site = make_site(REFRESHAUTH_ISSUER=server.url).seed()
     server.app = site.app
     return site.add_client("real", **CLIENTS[request.param])[1]
@@ -54,7 +54,7 @@ def test_requests_oauthlib_refreshes_by_itself(server, secret, monkeypatch):
         assert len({each["refresh_token"] for each in (first, *saved)}) == 3
         assert server.statuses("/oauth/token") == [200] * 3
 
-        # As a process would that had not saved the rotated token.
+        # This is what a process does if it has not saved the rotated token.
         session.token = {**first, **EXPIRED}
         with pytest.raises(InvalidGrantError, match="used before"):
             whoami(session, server)

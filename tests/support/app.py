@@ -73,7 +73,7 @@ class Site:
         self.sql(self.users.update().filter_by(name=name).values(**values))
 
     def add_client(self, client_id, scopes=SCOPES, **options):
-        """Returns the pair for HTTP Basic."""
+        """Return the id and the secret, for HTTP Basic."""
         client = self.call("create_client", client_id, scopes=scopes, **options)
         return client_id, client.secret or options.get("secret")
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 
 def quick(examples=20):
-    """The same examples on every run. They share their test's fixtures."""
+    """Use the same examples on every run. They share their test's fixtures."""
     return settings(
         max_examples=examples,
         derandomize=True,

@@ -20,7 +20,7 @@ replay = token(grant_type="refresh_token", refresh_token=first["refresh_token"])
 assert replay["error"] == "invalid_grant"
 assert hello(second).status_code == 401
 
-# The files that are not Python have come along too.
+# The files that are not Python were installed too.
 assert "createAuth" in client.get("/oauth/client.js").text
 assert "<h1>" in client.get("/oauth/authorize").text
 print("the main job ran")

@@ -30,7 +30,7 @@ class ProofKey:
         return jwt.encode({"htm": method, "htu": url, **claims}, self.key, "ES256", header)
 
     def for_token(self, **claims):
-        """As ``options`` for Api.login and Api.refresh."""
+        """Return ``options`` for Api.login and Api.refresh."""
         return {"headers": {"DPoP": self.proof("POST", f"{self.root}/oauth/token", **claims)}}
 
     def headers(self, tokens, url=None, **claims):
