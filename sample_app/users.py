@@ -2,7 +2,7 @@
 
 from flask import abort
 
-from flask_refreshauth import Identity, current_token, verify_password
+from flask_refreshauth import Identity, get_current_user, verify_password
 
 from .extensions import auth, db
 from .models import User
@@ -17,11 +17,12 @@ def find_user(username: str) -> User | None:
 
 def token_user() -> User:
     """Return the user of the request's token."""
-    subject = current_token.subject
-    user = None if subject is None else db.session.get(User, int(subject))
-    if user is None:
-        abort(403, "This route needs a user's token.")
-    return user
+    return get_current_user(User) or abort(403, "This route needs a user's token.")
+
+
+@auth.user_loader
+def load_user(subject: str) -> User | None:
+    return db.session.get(User, int(subject)) if subject.isdecimal() else None
 
 
 @auth.user_authenticator
@@ -34,7 +35,7 @@ def authenticate(username: str, password: str) -> Identity | None:
 
 @auth.identity_loader
 def load_identity(subject: str) -> Identity | None:
-    return _identity(db.session.get(User, int(subject)) if subject.isdecimal() else None)
+    return _identity(load_user(subject))
 
 
 def _identity(user: User | None) -> Identity | None:

@@ -8,6 +8,7 @@ from .app_callbacks import GuardCallbacks
 from .verifier import VerifiedToken
 
 _NOT_LOADED = object()
+_BUILT_IN_TYPES = (bool, int, str, bytes, tuple, list, dict)
 
 
 class AccessToken:
@@ -30,13 +31,18 @@ class AccessToken:
 
     @property
     def client_id(self) -> str:
-        """The id of the client to which the token was issued."""
+        """The id of the token's client. It is empty for an API key that no client created."""
         return self._token.client_id
 
     @property
     def session_id(self) -> str | None:
-        """The id of the token's session, or None for a client's own token."""
+        """The id of the token's session, or None for an API key or a client's own token."""
         return self._token.session_id
+
+    @property
+    def api_key_id(self) -> str | None:
+        """The id of the API key that the caller sent, or None for an access token."""
+        return self._token.api_key_id
 
     @property
     def scopes(self) -> list[str]:
@@ -60,8 +66,8 @@ class AccessToken:
                     "Register one with @auth.user_loader."
                 )
             user = None if subject is None else loader(subject)
-            # "return user.is_active and user" must not let an inactive user in.
-            self._user = None if user is False else user
+            # "return user.is_active and user", or an empty query result, must not let anyone in.
+            self._user = None if type(user) in _BUILT_IN_TYPES and not user else user
         return self._user
 
     def __repr__(self) -> str:
