@@ -19,10 +19,10 @@ def row_locks(dialect):
 
 @pytest.fixture
 def link(database_url, dialect):
-    """A way to the database that the test can cut and restore."""
-    way = (LockedFile if dialect == "sqlite" else Relay)(sa.make_url(database_url))
-    yield way
-    way.close()
+    """A link to the database that the test can cut and restore."""
+    link = (LockedFile if dialect == "sqlite" else Relay)(sa.make_url(database_url))
+    yield link
+    link.close()
 
 
 @pytest.fixture

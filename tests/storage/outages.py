@@ -1,4 +1,4 @@
-"""Ways to put the database out of reach of one app, and of nobody else."""
+"""Making the database unreachable for one app, without affecting anything else."""
 
 import math
 import selectors
@@ -11,7 +11,7 @@ _DEFAULT_PORTS = {"postgresql": 5432, "mysql": 3306, "mariadb": 3306}
 
 
 class Relay:
-    """Passes TCP on to the database server. While it is cut, it hangs up on everyone."""
+    """Forwards TCP to the database server. While it is cut, it closes every connection."""
 
     def __init__(self, url):
         self._server = url.host, url.port or _DEFAULT_PORTS[url.get_backend_name()]
@@ -37,7 +37,7 @@ class Relay:
             self._hang_up(*self._peers)
 
     def cut_after(self, packets):
-        """Pass on this many more, counting both directions."""
+        """Forward this many more packets, counting both directions."""
         self._packets_left = packets
 
     def restore(self):
@@ -90,7 +90,7 @@ class Relay:
 
 
 class LockedFile:
-    """SQLite's outage: someone else holds the file for longer than the app will wait."""
+    """An outage for SQLite: another connection locks the file for longer than the app waits."""
 
     def __init__(self, url):
         self.url = f"{url}?timeout=0"

@@ -1,4 +1,4 @@
-"""Living on the app's engine and session, however they are set up."""
+"""The extension works on the app's engine and session, however they are set up."""
 
 from contextlib import contextmanager
 
@@ -11,6 +11,8 @@ from flask_refreshauth import require_token
 from ..support.api import INVALID_GRANT, INVALID_TOKEN, Api
 from ..support.proofs import ProofKey
 from ..support.servers import at_once
+
+pytestmark = pytest.mark.databases
 
 ONE_CONNECTION = {"pool_size": 1, "max_overflow": 0, "pool_timeout": 20}
 HOOKS = {
@@ -120,7 +122,7 @@ def with_savepoints(site, connection):
 
 @contextmanager
 def as_the_engine(site, connection):
-    """The shorter recipe that goes round among Flask-SQLAlchemy's users."""
+    """A shorter recipe that is common among Flask-SQLAlchemy's users."""
     with site.app.app_context():
         engines = site.db.engines
     engines[None] = connection

@@ -11,6 +11,10 @@ import requests
 from ..support.servers import wait_until
 from .refreshers import Refresher, refreshing
 
+pytestmark = [pytest.mark.slow, pytest.mark.databases]
+
+KILLS = 50
+
 
 def kill_a_worker(server, killed):
     with suppress(requests.RequestException, ProcessLookupError):
@@ -23,8 +27,7 @@ def kill_a_worker(server, killed):
     return False
 
 
-@pytest.mark.parametrize("kills", [4, pytest.param(50, marks=pytest.mark.slow)])
-def test_tokens_survive_kill_9(site, serve, api, kills):
+def test_tokens_survive_kill_9(site, serve, api):
     site.call("update_client", "app", reuse_grace=300)
     server = serve(REFRESHAUTH_ISSUER=None)
     graced, strict = (
@@ -40,13 +43,13 @@ def test_tokens_survive_kill_9(site, serve, api, kills):
         return sum(each.refreshes for each in everyone)
 
     with refreshing(everyone):
-        for _ in range(kills):
+        for _ in range(KILLS):
             enough = refreshes() + 16
             wait_until(lambda enough=enough: refreshes() >= enough)
             wait_until(partial(kill_a_worker, server, killed))
 
     unanswered = sum(each.unanswered for each in everyone)
-    print(f"{kills} kills, {refreshes()} refreshes, {unanswered} unanswered, ", end="")
+    print(f"{KILLS} kills, {refreshes()} refreshes, {unanswered} unanswered, ", end="")
     print(f"{sum(each.logouts for each in strict)} logouts of clients with no grace")
     assert unanswered > 0
     assert [each.logouts for each in graced] == [0] * 4

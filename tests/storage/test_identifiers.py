@@ -1,8 +1,12 @@
-"""Identifiers compare exactly, whatever the database's collation would like."""
+"""Identifiers compare exactly, whatever the database's default collation is."""
+
+import pytest
 
 from flask_refreshauth import Identity
 
 from ..support.api import INVALID_CLIENT, INVALID_GRANT
+
+pytestmark = pytest.mark.databases
 
 LOOKALIKES = [
     "rene",

@@ -1,4 +1,4 @@
-"""Flask-Migrate sees our tables, and has nothing more to say once it has made them."""
+"""Flask-Migrate creates our tables, and detects no further changes afterwards."""
 
 import subprocess
 import sys
@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 
 from ..support.api import Api
+
+pytestmark = [pytest.mark.slow, pytest.mark.databases]
 
 CONVENTION = {
     "ix": "index_%(column_0_label)s",
@@ -51,4 +53,4 @@ def test_autogenerate(database_url, make_site, tmp_path, convention):
     api = Api(site.seed().app)
     assert api.call(api.refresh(api.login().ok).ok).outcome == 200
     assert site.call("revoke_user", "alice") == 1
-    assert site.call("get_client", "APP") is None  # the collation came through
+    assert site.call("get_client", "APP") is None  # The migration kept the collation.

@@ -1,8 +1,9 @@
-"""Random histories, checked against a model of the rules that fits on a page."""
+"""Random histories, checked against a simple model of the rules."""
 
 import itertools
 from dataclasses import dataclass, field
 
+import pytest
 from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
@@ -17,6 +18,8 @@ from hypothesis.stateful import (
 from flask_refreshauth import Identity
 
 from ..support.api import INVALID_GRANT, INVALID_TOKEN, Api
+
+pytestmark = [pytest.mark.slow, pytest.mark.databases]
 
 ACCESS, IDLE, ABSOLUTE, LEEWAY = 100, 300, 500, 5
 GRACE = {"app": 0, "other": 30}

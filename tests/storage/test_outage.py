@@ -11,6 +11,8 @@ from ..support.api import INVALID_TOKEN, UNAVAILABLE, Api
 from ..support.code_flow import AUTHORIZE, add_web_client, get_code, redeem
 from ..support.proofs import ProofKey
 
+pytestmark = pytest.mark.databases
+
 
 @pytest.fixture
 def site(make_site, link, auth_clock):
@@ -111,7 +113,7 @@ def test_connections_that_died_while_idle_cost_no_request(row_locks, routes, lin
         assert send().status < 400, name
 
 
-def test_the_last_set_serves_until_it_is_too_stale(site, api, link, auth_clock):
+def test_cached_revocations_are_used_until_they_are_too_stale(site, api, link, auth_clock):
     live, ended = api.login().ok, api.login("bob").ok
     site.call("revoke_user", "bob")
     api.call(live)
@@ -134,7 +136,9 @@ def test_a_sync_that_hangs_does_not_stretch_the_staleness(site, api, link, auth_
     assert api.call(tokens).outcome == UNAVAILABLE
 
 
-def test_a_new_process_accepts_nothing_until_it_has_the_set(api, make_site, link, auth_clock):
+def test_a_new_process_accepts_nothing_until_it_has_read_the_revocations(
+    api, make_site, link, auth_clock
+):
     tokens = api.login().ok
     newcomer = Api(make_site(link.url, REFRESHAUTH_SYNC_INTERVAL=60).app)
     link.cut()

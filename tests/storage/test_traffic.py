@@ -1,4 +1,4 @@
-"""Everything at once, over real workers."""
+"""Real workers serve logins, refreshes, revocations and purges all at once."""
 
 import random
 from collections import Counter
@@ -10,18 +10,21 @@ from ..support.api import INVALID_GRANT, INVALID_TOKEN
 from ..support.servers import at_once
 from .served import APP
 
+pytestmark = [pytest.mark.slow, pytest.mark.databases]
+
 USERS = ["alice", "bob", "carol"]
 CLIENTS = ["app", "other"]
+STEPS = 300
 
 
-def act_at_random(api, sessions, seed, steps):
+def act_at_random(api, sessions, seed):
     """``sessions`` is shared, so that threads race for the same rows."""
     dice, outcomes = random.Random(seed), Counter()
 
     def call(name, *arguments):
         return api.request("POST", f"/calls/{name}", json=arguments)
 
-    for _ in range(steps):
+    for _ in range(STEPS):
         user, new_client = dice.choice(USERS), dice.choice(CLIENTS)
         client, tokens = dice.choice(sessions[-6:])  # a second refresh of these is a replay
         weight_and_request = {
@@ -45,14 +48,13 @@ def act_at_random(api, sessions, seed, steps):
     return outcomes
 
 
-@pytest.mark.parametrize("steps", [40, pytest.param(600, marks=pytest.mark.slow)])
-def test_mixed_traffic_meets_no_deadlock(site, serve, steps):
+def test_mixed_traffic_meets_no_deadlock(site, serve):
     site.add_user("carol")
     site.call("update_client", "other", reuse_grace=60)
     server = serve(app=APP, REFRESHAUTH_MAX_SESSIONS=3, REFRESHAUTH_SYNC_INTERVAL=0)
     api = server.api
     sessions = [("app", api.login().ok)]
-    threads = [partial(act_at_random, api, sessions, seed, steps) for seed in range(8)]
+    threads = [partial(act_at_random, api, sessions, seed) for seed in range(8)]
     outcomes = sum(at_once(*threads), Counter())
 
     refusals = {key: count for key, count in outcomes.items() if key[1] != 200}

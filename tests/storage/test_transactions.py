@@ -6,6 +6,8 @@ from flask_refreshauth import signals
 
 from ..support.api import INVALID_TOKEN, Api
 
+pytestmark = pytest.mark.databases
+
 CALLS = {
     "revoke_session": lambda auth, session_id: auth.revoke_session(session_id, commit=False),
     "revoke_user": lambda auth, _: auth.revoke_user("alice", commit=False),

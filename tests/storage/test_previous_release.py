@@ -1,0 +1,100 @@
+"""The previous release serves a migrated database, side by side with this code."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+from flask_refreshauth.features import DeviceFlow
+
+from ..support.api import INVALID_GRANT, INVALID_TOKEN
+from ..support.app import SECRET_KEY
+from ..support.code_flow import add_web_client, get_code, redeem
+from .formats import FIXTURES, FORMATS
+
+pytestmark = [pytest.mark.slow, pytest.mark.databases]
+
+PREVIOUS_FORMAT = "format_1"
+SETTINGS = {
+    "REFRESHAUTH_ISSUER": "http://localhost",
+    "REFRESHAUTH_LOGIN_URL": "/login",
+    "REFRESHAUTH_SYNC_INTERVAL": 0,
+}
+
+
+@pytest.fixture(scope="module")
+def checkout(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("previous")
+    shutil.unpack_archive(FIXTURES / "previous_release.zip", folder)
+    shutil.copy(Path(__file__).with_name("previous_release_app.py"), folder)
+    return folder
+
+
+@pytest.fixture
+def site(make_site):
+    site = make_site(features=[DeviceFlow()], **SETTINGS)
+    FORMATS[PREVIOUS_FORMAT].create_tables(site)
+    return site.seed()
+
+
+@pytest.fixture
+def previous(site, serve, checkout):
+    options = {"workers": 1, "args": ["--chdir", str(checkout)], "SECRET_KEY": SECRET_KEY}
+    api = serve(app="previous_release_app:app", **options, **SETTINGS).api
+    assert Path(api.request("GET", "/pid").ok["package"]).is_relative_to(checkout)
+    return api
+
+
+def call(api, name, **arguments):
+    return api.request("POST", f"/calls/{name}", json=arguments).ok["result"]
+
+
+def test_sessions_move_between_the_releases(site, api, previous):
+    for first, second in ((api, previous), (previous, api)):
+        spent = first.login().ok
+        assert second.call(spent).outcome == 200
+        tokens = first.refresh(second.refresh(spent).ok).ok
+        assert second.refresh(spent).outcome == INVALID_GRANT
+        assert first.call(tokens).outcome == INVALID_TOKEN
+
+    add_web_client(site)
+    assert previous.call(redeem(previous, get_code(api)).ok).outcome == 200
+    assert api.call(redeem(api, get_code(previous)).ok).outcome == 200
+
+    # The previous release ignores per-login values, and leaves them in place.
+    tokens = site.call("issue_tokens", "bob", "app", claims={"tenant": 7}, access_lifetime=60)
+    assert previous.call(tokens).ok["claims"]["tenant"] == 7
+    tokens = previous.refresh(tokens).ok
+    assert ("tenant" in api.call(tokens).ok["claims"], tokens["expires_in"] > 60) == (False, True)
+    assert len(previous.call(tokens, "/oauth/sessions").ok["sessions"]) == 1
+    call(previous, "expire_claims", subject="bob")
+    assert api.call(tokens).outcome == INVALID_TOKEN
+    tokens = api.refresh(tokens).ok
+    assert (api.call(tokens).ok["claims"]["tenant"], tokens["expires_in"]) == (7, 60)
+    site.call("expire_claims", "bob")
+    assert previous.call(tokens).outcome == INVALID_TOKEN
+
+    tokens = previous.refresh(tokens).ok
+    call(previous, "purge")
+    assert call(previous, "revoke_user", subject="bob") == "1"
+    assert api.call(tokens).outcome == INVALID_TOKEN
+    assert api.refresh(tokens).outcome == INVALID_GRANT
+
+
+def test_clients_that_the_previous_release_edits(site, api, previous):
+    def allows(origin):
+        headers = {"Origin": origin, "Access-Control-Request-Method": "POST"}
+        reply = api.request("OPTIONS", "/oauth/token", headers=headers)
+        return "Access-Control-Allow-Origin" in reply.headers
+
+    first, second = "https://first.example", "https://second.example"
+    assert not allows(first)
+    options = {"scopes": "read", "public": True, "allowed_origins": [first]}
+    call(previous, "create_client", client_id="spa", **options)
+    assert allows(first)
+
+    call(previous, "update_client", client_id="spa", allowed_origins=[second])
+    assert (allows(first), allows(second)) == (False, False)
+    site.cli("init-db")
+    assert (allows(first), allows(second)) == (False, True)
+    assert api.login(client="spa").outcome == 200
