@@ -73,4 +73,13 @@ def login() -> ResponseReturnValue:
 
 
 def _page(form: FlaskForm, problem: str | None = None, status: int = 200) -> ResponseReturnValue:
-    return render_template("login.html", form=form, problem=problem), status, _HEADERS
+    # With prompt=login, a client demands the password even from a user who is logged in.
+    asks_for_password = not current_user.is_authenticated or request.args.get("prompt") == "login"
+    page = render_template(
+        "login.html",
+        form=form,
+        problem=problem,
+        asks_for_password=asks_for_password,
+        username=request.args.get("login_hint", ""),
+    )
+    return page, status, _HEADERS

@@ -25,6 +25,9 @@ class Authorization:
     needs_pkce: bool = True
     max_age: int | None = None  # The route asks once for a new login if the last one is older.
     is_silent: bool = False  # No page may be shown, so the client gets an error instead.
+    # If the request is invalid, a logged-out browser gets no error page. It goes to the client,
+    # after a login unless the request is silent.
+    client_needs_error: bool = False
     forces_consent: bool = False  # The consent page is shown, whatever was allowed before.
 
 

@@ -82,10 +82,7 @@ class _Visit:
         try:
             validate(self.asked, self.hooks)
         except OAuthError as error:
-            # A redirect of a logged-out browser would be an open redirect (RFC 9700 4.11.2).
-            if login is None:
-                raise
-            return self._refuse(error)
+            return self._refuse(error) if login else self._refuse_logged_out(error)
         try:
             user = self._find_user(login)
             if not isinstance(user, BrowserUser):
@@ -166,6 +163,14 @@ class _Visit:
     def _refuse(self, error: OAuthError) -> Response:
         state = self.asked.parameters.get("state")
         return self._back_to_client({**error.body, **({"state": state} if state else {})})
+
+    def _refuse_logged_out(self, error: OAuthError) -> Response:
+        """Sending every such browser to the client would be an open redirect (RFC 9700 4.11.2)."""
+        if not self.asked.client_needs_error:
+            raise error
+        if self.asked.is_silent:
+            return self._refuse(error)
+        return redirect_to_login(self.request, self.server.services.settings, self._way_back())
 
     def _back_to_client(self, parameters: dict[str, str]) -> Response:
         issuer = self.server.services.settings.issuer  # RFC 9207

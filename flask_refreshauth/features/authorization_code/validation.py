@@ -26,9 +26,9 @@ _SECONDS = re.compile(r"[0-9]{1,10}")
 def validate(asked: Authorization, hooks: AuthorizationHooks) -> None:
     """Raise OAuthError for anything that is wrong whoever the user is."""
     parameters = asked.parameters
-    asked.max_age = read_max_age(parameters)
     for hook in hooks.before_validation:
         hook(asked)
+    asked.max_age = read_max_age(parameters)
     grant_scopes(asked.scope, asked.client, None)
     if "response_type" not in parameters:
         raise invalid_request("The response_type is missing.")

@@ -6,7 +6,9 @@ from typing import Any, TypeVar
 from urllib.parse import unquote
 
 from ...callbacks import make_sync
+from ...common import values
 from ...common.errors import ConfigurationError
+from ...common.methods import check_methods
 from ...config import load_secret_keys
 from ...feature import Feature, FeatureSetup
 from ...web.urls import issuer_path
@@ -23,19 +25,34 @@ from .userinfo import UserInfoSource, userinfo
 
 Callback = TypeVar("Callback", bound=Callable[[str], Any])
 
+_ARGUMENT_CHECKS: Mapping[str, Callable[[Any], Any]] = {
+    "scope_claims": claims_by_scope,
+    "login_methods": check_methods,
+}
+
 
 class OpenID(Feature[None]):
     """Makes the app an OpenID Connect provider, for clients that have the scope ``openid``.
 
     :param scope_claims: Claims of your own, by the scope that releases them at ``userinfo``, as in
         ``{"groups": ["groups"]}``. They are added to the standard ones.
+    :param login_methods: How the app's login page authenticates every user (RFC 8176), as in
+        ``["pwd"]``. This becomes the ``amr`` claim, unless a second factor gives a better one.
     """
 
-    def __init__(self, *, scope_claims: Mapping[str, Iterable[str]] | None = None) -> None:
+    def __init__(
+        self,
+        *,
+        scope_claims: Mapping[str, Iterable[str]] | None = None,
+        login_methods: Iterable[str] | None = None,
+    ) -> None:
+        given = {"scope_claims": scope_claims, "login_methods": login_methods}
         try:
-            self._claims = claims_by_scope({} if scope_claims is None else scope_claims)
+            checked = values.check_all(given, _ARGUMENT_CHECKS)
         except ValueError as problem:
-            raise ConfigurationError(f"OpenID: scope_claims: {problem}.") from None
+            raise ConfigurationError(f"OpenID: {problem}") from None
+        self._claims = checked.get("scope_claims") or claims_by_scope({})
+        self._login_methods = checked.get("login_methods")
         self._callbacks = OpenIDCallbacks()
 
     def userinfo_loader(self, callback: Callback) -> Callback:
@@ -59,16 +76,14 @@ class OpenID(Feature[None]):
 
     def install(self, setup: FeatureSetup) -> None:
         services, server, routes = setup.services, setup.server, setup.routes
-        settings = services.settings
-        id_tokens = IdTokens(services, server.verifier.revocation_cache)
+        settings, secret_keys = services.settings, load_secret_keys(setup.app.config)
+        id_tokens = IdTokens(services, server.verifier.revocation_cache, secret_keys)
         services.keyring.algorithms.add(ALGORITHM)
         services.hooks.token_response.append(id_tokens.add_to_response)
 
         hooks = setup.state_of(AuthorizationCode).hooks
-        authorization.register(hooks, id_tokens)
-        hooks.check_login.append(
-            LoginCheck(settings, id_tokens, load_secret_keys(setup.app.config))
-        )
+        authorization.register(hooks, id_tokens, self._login_methods)
+        hooks.check_login.append(LoginCheck(settings, id_tokens, secret_keys))
         client_options.register(services.registry.options)
 
         source = UserInfoSource(services, self._callbacks, self._claims)

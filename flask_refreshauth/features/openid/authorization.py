@@ -1,14 +1,16 @@
 """The parameters that OpenID Connect adds to an authorization request (Core 3.1.2.1)."""
 
+from collections.abc import Sequence
 from functools import partial
 
 from flask import Request
 
 from ...common.errors import OAuthError, invalid_request
+from ...common.methods import METHODS
 from ...web.parameters import read_query
 from ..authorization_code.hooks import Authorization, AuthorizationHooks
 from .claims import OFFLINE_ACCESS, OPENID
-from .client_options import may_use_nonce_instead_of_pkce
+from .client_options import may_answer_logged_out, may_use_nonce_instead_of_pkce
 from .id_tokens import NONCE, IdTokens
 
 _UNSUPPORTED = ("request", "request_uri", "registration")  # Core 3.1.2.6 has an error for each.
@@ -16,19 +18,24 @@ _PARAMETERS = ("nonce", "prompt", "login_hint", "id_token_hint", *_UNSUPPORTED)
 _MAX_NONCE_LENGTH = 512  # The ID token must still fit in a URL, as a hint.
 
 
-def register(hooks: AuthorizationHooks, id_tokens: IdTokens) -> None:
+def register(
+    hooks: AuthorizationHooks, id_tokens: IdTokens, login_methods: Sequence[str] | None
+) -> None:
     hooks.parameters.extend(_PARAMETERS)
     hooks.request_methods.add("POST")
     hooks.before_client_lookup.append(_check_response_mode)
+    # This comes before the checks of all other features, as it decides where their errors go.
+    hooks.before_validation.insert(0, _read_prompt)
     hooks.before_validation.extend(
         (
             _refuse_unsupported,
-            _read_prompt,
             _read_nonce,
             _ignore_unavailable_offline_access,
             partial(_check_hint, id_tokens),
         )
     )
+    if login_methods is not None:
+        hooks.on_request.append(partial(_record_login_methods, login_methods))
 
 
 def prompts_of(asked: Authorization) -> set[str]:
@@ -44,22 +51,23 @@ def _check_response_mode(request: Request, client_id: str) -> None:
 def _refuse_unsupported(asked: Authorization) -> None:
     for name in _UNSUPPORTED:
         if name in asked.parameters:
+            # The client can then try again without the parameter.
+            asked.client_needs_error = may_answer_logged_out(asked.client)
             raise OAuthError(f"{name}_not_supported", f"The parameter '{name}' is not supported.")
 
 
 def _read_prompt(asked: Authorization) -> None:
     prompts = prompts_of(asked)
-    if "none" in prompts and len(prompts) > 1:
-        raise invalid_request("The prompt none cannot be combined with another value.")
     asked.is_silent = "none" in prompts
+    asked.client_needs_error = asked.is_silent and may_answer_logged_out(asked.client)
     asked.forces_consent = "consent" in prompts
-    asked.max_age = None  # LoginCheck enforces it, where the route would only ask once.
+    if asked.is_silent and len(prompts) > 1:
+        raise invalid_request("The prompt none cannot be combined with another value.")
 
 
 def _read_nonce(asked: Authorization) -> None:
     nonce = asked.parameters.get("nonce")
-    scopes = (asked.scope or "").split() or asked.client.scopes
-    if nonce is None or OPENID not in scopes:
+    if nonce is None or not _gives_id_token(asked):
         return
     if len(nonce) > _MAX_NONCE_LENGTH:
         raise invalid_request(f"The nonce is longer than {_MAX_NONCE_LENGTH} characters.")
@@ -83,3 +91,12 @@ def _check_hint(id_tokens: IdTokens, asked: Authorization) -> None:
     text = asked.parameters.get("id_token_hint")
     if text is not None and id_tokens.read_hint(text)["aud"] != asked.client.client_id:
         raise invalid_request("The id_token_hint was issued to another client.")
+
+
+def _record_login_methods(methods: Sequence[str], request: Request, asked: Authorization) -> None:
+    if _gives_id_token(asked):
+        asked.details[METHODS] = list(methods)
+
+
+def _gives_id_token(asked: Authorization) -> bool:
+    return OPENID in ((asked.scope or "").split() or asked.client.scopes)

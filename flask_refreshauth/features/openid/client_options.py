@@ -3,6 +3,7 @@
 from ...clients.client import Client
 from ...clients.options import ClientOptions, protected_url, short_list
 from ...common import values
+from .claims import OPENID
 
 NONCE_INSTEAD_OF_PKCE = "nonce_instead_of_pkce"
 POST_LOGOUT_REDIRECT_URIS = "post_logout_redirect_uris"
@@ -17,6 +18,14 @@ def register(options: ClientOptions) -> None:
 def may_use_nonce_instead_of_pkce(client: Client) -> bool:
     """RFC 9700 2.1.1: a nonce does not stop a thief from redeeming a public client's code."""
     return not client.public and bool(client.feature_options.get(NONCE_INSTEAD_OF_PKCE))
+
+
+def may_answer_logged_out(client: Client) -> bool:
+    """Return whether a browser that is logged out may be sent to this client with an error.
+
+    Anyone may have registered some other client, to get an open redirect (RFC 9700 4.11.2).
+    """
+    return OPENID in client.scopes
 
 
 def _find_conflict(client: Client) -> str | None:

@@ -30,7 +30,6 @@ def add_metadata(settings: Settings, claims: ClaimsByScope, document: dict[str, 
         claims_supported=list(dict.fromkeys((*user_claims, *_ID_TOKEN_CLAIMS))),
         subject_types_supported=["public"],
         id_token_signing_alg_values_supported=[ALGORITHM],
-        prompt_values_supported=["none", "login", "consent", "select_account"],
         claims_parameter_supported=False,
         request_parameter_supported=False,
         request_uri_parameter_supported=False,  # Its default is true.

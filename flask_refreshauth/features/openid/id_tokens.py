@@ -1,17 +1,20 @@
 """Signing ID tokens (OpenID Connect Core 2), and recognizing one that comes back as a hint."""
 
-from dataclasses import dataclass
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from authlib.oidc.core.util import create_half_hash
-from joserfc import jws, jwt
+from itsdangerous import Signer
+from joserfc import jwt
 
 from ...common import clock
 from ...common.errors import invalid_request
 from ...common.methods import METHODS, method_claims
 from ...services import Services
 from ...sessions.access_tokens import SessionGrant, TokenResponse
-from ...verifying.jose import UNREADABLE, as_text, as_time, read_claims
+from ...verifying.jose import UNREADABLE, as_text, as_time, decode_segment, read_claims
 from ...verifying.revocation_cache import RevocationCache
 from .claims import OPENID
 
@@ -22,33 +25,46 @@ NONCE = "nonce"  # the key in a session's details
 _TYPE = "JWT"
 
 
-@dataclass(frozen=True)
 class IdTokens:
-    services: Services
-    public_keys: RevocationCache
+    """Adds ID tokens to token responses, and reads them when they come back as hints.
+
+    A client may send a hint weeks later, when a rotation has deleted the key that signed it. The
+    ``jti`` claim is therefore a MAC of the token under SECRET_KEY, which still identifies it.
+    """
+
+    def __init__(
+        self, services: Services, public_keys: RevocationCache, secret_keys: Sequence[bytes]
+    ) -> None:
+        self._services = services
+        self._public_keys = public_keys
+        oldest_first = list(reversed(secret_keys))  # The last key signs.
+        self._mac = Signer(oldest_first, "refreshauth.id_token", digest_method=hashlib.sha256)
 
     def add_to_response(self, grant: SessionGrant, response: TokenResponse) -> None:
         if OPENID not in grant.scopes:
             return
-        key = self.services.keyring.signing_key(algorithm=ALGORITHM)
+        key = self._services.keyring.signing_key(algorithm=ALGORITHM)
         header = {"alg": ALGORITHM, "typ": _TYPE, "kid": key.id}
         claims = self._claims(grant, response["access_token"])
+        claims["jti"] = self._mac.get_signature(_mac_input(header, claims)).decode()
         response["id_token"] = jwt.encode(header, claims, key.material, [ALGORITHM])
 
     def read_hint(self, text: str) -> dict[str, Any]:
-        """Return the claims of an ID token that we issued, even if it has expired."""
+        """Return the main claims of an ID token that we issued, even if it has expired."""
         try:
             claims = self._verify(text)
+            # The app may sign other JWTs with a key from REFRESHAUTH_SIGNING_KEYS.
+            if claims is not None and claims["iss"] == self._services.settings.issuer:
+                hint = {name: as_text(claims[name]) for name in ("sub", "aud", "sid")}
+                return {**hint, "iat": as_time(claims["iat"])}
         except UNREADABLE:
-            claims = None
-        if claims is None:
-            raise invalid_request("The id_token_hint is not an ID token of this server.")
-        return claims
+            pass
+        raise invalid_request("The id_token_hint is not an ID token of this server.")
 
     def _claims(self, grant: SessionGrant, access_token: str) -> dict[str, Any]:
         session, details = grant.session, grant.details
         claims: dict[str, Any] = {
-            "iss": self.services.settings.issuer,
+            "iss": self._services.settings.issuer,
             "sub": session.subject,
             "aud": grant.client.client_id,
             "iat": int(grant.issued_at),
@@ -65,15 +81,21 @@ class IdTokens:
         return claims
 
     def _verify(self, text: str) -> dict[str, Any] | None:
-        header = jws.extract_compact(text.encode("ascii")).headers()
-        if header["typ"] != _TYPE:
+        header_part, claims_part, signature = text.encode("ascii").split(b".")
+        header, claims = (read_claims(decode_segment(part)) for part in (header_part, claims_part))
+        if (header["typ"], header["alg"]) != (_TYPE, ALGORITHM):
             return None
-        self.public_keys.sync_if_due(clock.now())
-        key = self.public_keys.find_key(as_text(header["kid"]))
-        if key is None or key.algorithm != ALGORITHM:
-            return None
-        claims = read_claims(jws.deserialize_compact(text, key.material, [ALGORITHM]).payload)
-        # The app may sign other JWTs with a key from REFRESHAUTH_SIGNING_KEYS.
-        hint = {name: as_text(claims[name]) for name in ("iss", "sub", "aud", "sid")}
-        is_ours = hint["iss"] == self.services.settings.issuer
-        return {**hint, "iat": as_time(claims["iat"])} if is_ours else None
+        self._public_keys.sync_if_due(clock.now())
+        key = self._public_keys.find_key(as_text(header["kid"]))
+        if key is None:
+            mac = as_text(claims.pop("jti"))
+            is_ours = self._mac.verify_signature(_mac_input(header, claims), mac)
+        else:
+            is_ours = key.algorithm == ALGORITHM and key.check_signature(
+                header_part + b"." + claims_part, decode_segment(signature)
+            )
+        return claims if is_ours else None
+
+
+def _mac_input(header: Mapping[str, Any], claims: Mapping[str, Any]) -> str:
+    return json.dumps([header, claims], sort_keys=True)

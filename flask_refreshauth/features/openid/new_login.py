@@ -23,7 +23,6 @@ from ...web.parameters import read_query
 from ..authorization_code.hooks import AppLogin, Authorization
 from ..authorization_code.validation import read_max_age
 from .authorization import prompts_of
-from .claims import OPENID
 from .id_tokens import IdTokens
 
 _MARKER = "login_asked"
@@ -53,6 +52,7 @@ class LoginCheck:
     secret_keys: Sequence[bytes] = field(repr=False)
 
     def __call__(self, request: Request, asked: Authorization, login: AppLogin) -> Response | None:
+        asked.max_age = None  # The route would ask for a new login once, and not verify it.
         if login is None:
             return self._for_logged_out(request, asked)
         subject, login_at = login
@@ -76,9 +76,8 @@ class LoginCheck:
     def _for_logged_out(self, request: Request, asked: Authorization) -> Response:
         if asked.is_silent:
             error = OAuthError("login_required", "The user is not logged in.")
-            if OPENID in asked.client.scopes:
+            if asked.client_needs_error:
                 raise error
-            # Anyone may have registered this client, to get an open redirect (RFC 9700 4.11.2).
             return error_page(error)
         if not _accepts_earlier_login(asked, None):
             return self._ask_for_new_login(request, asked, None)

@@ -123,7 +123,7 @@ def test_a_failed_redemption_does_not_spend_the_code(api, browser):
     assert redeem(api, code).outcome == 200
 
 
-def test_a_code_dies_with_time_the_stamp_or_a_revocation(site, api, browser, auth_clock):
+def test_a_code_is_refused_after_expiry_a_new_stamp_or_a_revocation(site, api, browser, auth_clock):
     for event in (
         lambda: auth_clock.advance(60),
         lambda: site.change_user("alice", password_hash="changed"),
@@ -135,7 +135,7 @@ def test_a_code_dies_with_time_the_stamp_or_a_revocation(site, api, browser, aut
         assert redeem(api, code).outcome == INVALID_GRANT
 
 
-def test_redirect_uris_match_exactly_but_for_a_loopback_port(browser):
+def test_redirect_uris_match_exactly_except_for_a_loopback_port(browser):
     for uri in ("http://127.0.0.1:49152/native", "com.example.app:/cb?x=1"):
         assert authorize(browser, redirect_uri=uri).location.startswith(uri)
     for changes in [
@@ -151,7 +151,7 @@ def test_redirect_uris_match_exactly_but_for_a_loopback_port(browser):
         assert (response.status_code, response.location) == (400, None)
 
 
-def test_other_faults_go_back_to_the_client(site, browser):
+def test_other_errors_go_back_to_the_client(site, browser):
     site.change_user("alice", scopes="read")
     for changes, error in [
         ({"code_challenge": None, "code_challenge_method": None}, "invalid_request"),
@@ -224,7 +224,7 @@ def test_a_loopback_port_must_be_a_port(browser):
 
 
 @pytest.mark.parametrize("uri", ["myapp:///cb", "myapp://", f"{CALLBACK}?x", f"{CALLBACK}?x=a%20b"])
-def test_the_redirect_uri_is_not_respelled(site, browser, uri):
+def test_the_redirect_uri_is_not_normalized(site, browser, uri):
     site.call("update_client", "app", redirect_uris=[uri])
     for changes in ({}, {"scope": "unknown"}):
         location = authorize(browser, redirect_uri=uri, **changes).location
