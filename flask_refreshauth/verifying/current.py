@@ -1,5 +1,6 @@
 """``current_token`` and ``current_user``: the caller of the current request."""
 
+from functools import partial
 from typing import Any, TypeVar, cast, overload
 
 from flask import Flask, Request, has_request_context
@@ -70,14 +71,14 @@ class _CallerProxy(LocalProxy[Any]):
     __slots__ = ()
 
     def __bool__(self) -> bool:
-        return has_request_context() and bool(self._get_current_object())
+        return has_request_context() and self._get_current_object() is not None
 
 
 class _TokenProxy(_CallerProxy):
     __slots__ = ()
 
     def __getattr__(self, name: str) -> Any:
-        token = _find_token()
+        token = current_request().__dict__.get(_ATTRIBUTE) or _find_token()
         if token is None:
             raise _NoTokenError(
                 f"current_token has no {name}, because this request has no valid token. "
@@ -86,8 +87,26 @@ class _TokenProxy(_CallerProxy):
         return getattr(token, name)
 
 
+class _UserProxy(_CallerProxy):
+    __slots__ = ()
+
+    def __getattr__(self, name: str) -> Any:
+        user = get_current_user()
+        if user is None:
+            raise AttributeError(
+                f"current_user has no {name}, because the caller is not a user. "
+                "Put @require_token on the view, and test 'if current_user' first."
+            )
+        return getattr(user, name)
+
+
+# Properties are faster than __getattr__, which Python calls only after a failed lookup.
+for _name in dir(AccessToken):
+    if not _name.startswith("_"):
+        setattr(_TokenProxy, _name, property(partial(_TokenProxy.__getattr__, name=_name)))
+
 #: The request's access token. It is false if the token is missing or invalid.
 current_token = cast(AccessToken, _TokenProxy(_find_token))
 
 #: The result of the ``user_loader``. It is false for an anonymous caller and for a client.
-current_user: Any = _CallerProxy(get_current_user)
+current_user: Any = _UserProxy(get_current_user)

@@ -74,15 +74,25 @@ def test_the_token_of_a_deleted_user_is_refused(api, loads):
     assert 'error="invalid_token"' in refusal.headers["WWW-Authenticate"]
 
 
-def test_the_loader_can_refuse_with_false_or_with_its_own_error(site, api):
+def test_the_loader_can_refuse_with_its_own_error(site, api):
     @site.auth.user_loader
     def load_user(subject):
-        if subject == "bob":
-            raise OAuthError("account_locked", "Ask for help.", 403)
-        return False
+        raise OAuthError("account_locked", "Ask for help.", 403)
 
-    assert api.call(api.login().ok).outcome == INVALID_TOKEN
-    assert api.call(api.login("bob").ok).outcome == (403, "account_locked")
+    assert api.call(api.login().ok).outcome == (403, "account_locked")
+
+
+def test_an_empty_value_is_no_user_but_a_falsy_object_is_one(site, app, api):
+    class UserWithoutItems(User):
+        def __len__(self):
+            return 0
+
+    add_me(app)
+    results, tokens = [UserWithoutItems("alice"), False, 0, "", {}, []], api.login().ok
+    site.auth.user_loader(lambda subject: results.pop())
+    while len(results) > 1:
+        assert api.call(tokens, "/me").outcome == INVALID_TOKEN
+    assert api.call(tokens, "/me").ok == {"name": "alice"}
 
 
 def test_nothing_is_loaded_when_there_is_no_need(site, app, api, loads):
@@ -123,6 +133,8 @@ def test_outside_a_request_there_is_no_caller(app):
     with app.test_request_context():
         assert current_token == None  # noqa: E711 (a proxy cannot be compared with "is")
         assert getattr(current_token, "subject", "nobody") == "nobody"
+        with pytest.raises(AttributeError, match="the caller is not a user"):
+            _ = current_user.name
 
 
 def test_a_limiter_key_sees_the_caller_before_the_guard_runs(site, app, api, loads):

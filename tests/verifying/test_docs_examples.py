@@ -31,7 +31,7 @@ def test_views(site, app, api, names, auth_clock):
     assert api.request("GET", "/health").ok == {"ok": True}
     assert api.call(alice, "/reports").ok == {"owner": "alice"}
     assert api.call(bob, "/profile").ok == {"name": "bob"}
-    for text, key in [(alice["access_token"], "token:alice"), ("junk", "address:127.0.0.1")]:
+    for text, key in [(alice["access_token"], "alice"), ("junk", "address:127.0.0.1")]:
         environ = {"HTTP_AUTHORIZATION": f"Bearer {text}", "REMOTE_ADDR": "127.0.0.1"}
         with app.test_request_context(environ_overrides=environ):
             assert names["rate_limit_key"]() == key

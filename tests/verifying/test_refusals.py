@@ -194,5 +194,5 @@ def test_a_formatter_cannot_change_the_status_or_the_headers(caplog):
         caplog.clear()
         reply = Api(app).request("GET", f"/flask/{name}")
         assert (reply.status, reply.headers["WWW-Authenticate"]) == (401, 'Bearer realm="api"')
-        assert reply.json == ["changed"] if name == "tampers" else "error" in reply.json
+        assert ("changed" if name == "tampers" else "error") in reply.json
         assert ("error_formatter failed" in caplog.text) == (name not in ("tampers", "declines"))

@@ -5,6 +5,7 @@ import pytest
 from flask_refreshauth import ConfigurationError
 
 from ..support.api import INVALID_TOKEN, Api
+from ..support.app import add_routes
 from ..support.proofs import ProofKey
 from .remote import remote_app
 
@@ -47,6 +48,19 @@ def test_another_scheme_does_not_avoid_the_dpop_proof(site, api):
 
 def test_auth_headers_use_a_listed_scheme(api, auth_headers):
     assert api.request("GET", "/whoami", headers=auth_headers("alice")).status == 200
+
+
+class TestRemoteAuth:
+    @pytest.fixture
+    def app(self):
+        app, _ = remote_app(REFRESHAUTH_TOKEN_SCHEMES=["Bearer", "Token"])
+        add_routes(app)
+        return app
+
+    def test_the_listed_schemes_are_accepted(self, api, token_pair):
+        tokens = token_pair("alice")
+        statuses = [get(api, scheme, tokens).status for scheme in ("Bearer", "Token", "JWT")]
+        assert statuses == [200, 200, 401]
 
 
 def test_an_unusable_list_is_refused_at_start_up():

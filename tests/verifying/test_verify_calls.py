@@ -1,5 +1,6 @@
 """``verify_request``, ``verify_token``, their conditions, and the reasons for a refusal."""
 
+import pickle
 import re
 
 import pytest
@@ -58,6 +59,13 @@ def test_verify_token_needs_no_request_and_leaves_the_current_token_alone(site, 
     with request_with(app, alice):
         assert verify_token(bob).subject == "bob"
         assert current_token.subject == "alice"
+
+
+def test_a_refusal_in_a_queue_worker_can_be_pickled(app):
+    with app.app_context():
+        error = refusal_of(verify_token, "junk")
+    loaded = pickle.loads(pickle.dumps(error))
+    assert (type(loaded), str(loaded), vars(loaded)) == (OAuthError, str(error), vars(error))
 
 
 def test_a_second_check_in_one_request_notices_a_revocation(site, app, api):
