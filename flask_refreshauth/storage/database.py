@@ -30,7 +30,7 @@ _HOLDS_OUR_LOCKS = "refreshauth.holds_our_locks"
 PRIVATE_SESSION = "refreshauth.private_session"
 
 
-@dataclass
+@dataclass(slots=True)
 class _Scope:
     """The state of one request to our routes, or of one call by the app."""
 
@@ -38,6 +38,7 @@ class _Scope:
     joined: bool = False
     will_commit: bool = True
     committed: bool = False
+    bind: Bind | None = None
 
 
 class Database:
@@ -143,10 +144,16 @@ class Database:
         return session if scope is None else scope.session
 
     def connection(self) -> sa.Connection:
-        session = self.session()
+        session = self._app_session()
+        scope: _Scope | None = session.info.get(_SCOPE)
+        if scope is None:
+            bind = self._bind(session)
+        else:
+            session = scope.session
+            bind = scope.bind = scope.bind or self._bind(session)
         if not session.autobegin and not session.in_transaction():
             session.begin()
-        return prepare(session.connection(bind_arguments={"bind": self._bind(session)}))
+        return prepare(session.connection(bind_arguments={"bind": bind}))
 
     def execute(
         self, statement: sa.Executable, parameters: Parameters | None = None
