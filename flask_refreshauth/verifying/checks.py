@@ -12,6 +12,7 @@ from .credentials import authenticate_request, authenticate_text, read_authoriza
 from .current import remember_token
 from .requirement import Conditions, Requirement
 from .responses import EarlyResponse, as_server_error
+from .socket_io import as_connection_refusal
 from .transport import current_flask_app, current_request, is_own_route
 from .verifier import VerifiedToken, Verifier
 
@@ -42,6 +43,8 @@ def check_request(request: Request, requirement: Requirement) -> AccessToken | N
         add_challenge(error, requirement, scheme, used_dpop=used_dpop)
         if not is_own_route(request):  # Our routes report all of their refusals.
             verifier.report_refusal(error)
+        if refusal := as_connection_refusal(error):
+            raise refusal from None
         raise
     return token
 
@@ -101,6 +104,8 @@ def verify_token(
     except OAuthError as error:
         add_challenge(error, requirement, "Bearer")
         verifier.report_refusal(error)
+        if refusal := as_connection_refusal(error):
+            raise refusal from None
         raise
     return token
 

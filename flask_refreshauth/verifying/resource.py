@@ -1,0 +1,21 @@
+"""An endpoint that accepts only the tokens that were issued for it (RFC 8707, RFC 9728)."""
+
+from dataclasses import dataclass
+
+from flask import Request
+
+from .transport import is_own_route
+
+
+@dataclass(frozen=True, slots=True)
+class ProtectedResource:
+    """The MCP endpoint. Its URL is the audience of its tokens, and differs from the app's."""
+
+    url: str
+    paths: frozenset[str]  # It is empty if another app serves the endpoint.
+    metadata_url: str
+    scopes: tuple[str, ...]
+    default_scopes: tuple[str, ...]
+
+    def is_target_of(self, request: Request) -> bool:
+        return request.path in self.paths and not is_own_route(request)
