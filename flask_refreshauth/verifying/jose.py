@@ -31,6 +31,8 @@ _LATEST_TIME = 10**15
 _ES256 = ECDSA(SHA256())
 _ES256_INTEGER_BYTES = 32
 _FROM_URL_ALPHABET = bytes.maketrans(b"-_+/=", b"+/!!!")
+_JSON_WHITESPACE = b" \t\n\r"
+_read_json = json.JSONDecoder().raw_decode  # json.loads adds two layers and two regex searches.
 
 
 def import_public_key(jwk: Jwk) -> PublicKey:
@@ -84,9 +86,10 @@ def decode_segment(segment: bytes) -> bytes:
 
 
 def read_claims(payload: bytes) -> dict[str, Any]:
-    claims = json.loads(payload.decode())
-    if not isinstance(claims, dict):
-        raise TypeError("claims must be an object")
+    text = payload.strip(_JSON_WHITESPACE).decode()
+    claims, end = _read_json(text)
+    if not isinstance(claims, dict) or end != len(text):
+        raise TypeError("claims must be one object")
     return claims
 
 

@@ -1,8 +1,11 @@
 """Recording used DPoP proofs in Redis. This is imported only if REFRESHAUTH_PROOF_STORE is set."""
 
 import logging
+import math
+import re
+import secrets
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -10,6 +13,7 @@ from ..common import clock
 from ..common.api_keys import Claims
 from ..common.errors import ConfigurationError, UnavailableError
 from ..common.feed import Changes, Feed, Jwk
+from ..common.findings import Finding, error, warning
 from ..common.limits import EXPIRY_MARGIN
 from ..common.log import log_event
 from .process_local import ProcessLocal
@@ -21,12 +25,15 @@ except ImportError:
         "REFRESHAUTH_PROOF_STORE needs redis. Install Flask-RefreshAuth with the extra [redis]."
     ) from None
 
+_FAILURES = (redis.RedisError, OSError)
 _KEY_PREFIX = "refreshauth:proof:"
 _TIMEOUT = 0.5
 _IDLE_CONNECTIONS = 32
 # After a failure, Redis is left alone for this many times as long as the failure took. A worker
-# therefore spends most of its time on other requests while Redis hangs.
-_PAUSE_FACTOR, _SHORTEST_PAUSE = 10, 1
+# therefore spends most of its time on other requests while Redis hangs. A refused connection
+# takes no time, so DPoP requests work again as soon as a stopped Redis is back.
+_PAUSE_FACTOR, _LONGEST_PAUSE = 10, 30
+_LOG_INTERVAL = 1
 _UNAVAILABLE = "DPoP proofs cannot be checked right now. Try again shortly."
 
 
@@ -39,6 +46,7 @@ class RedisProofFeed:
         # redis-py's client and pool take longer than the round trip, so they are not used.
         self._idle: ProcessLocal[deque[Any]] = ProcessLocal(deque)
         self._pause: tuple[float, float] | None = None  # its start and its length
+        self._logged_at = -math.inf
 
     def changes_since(self, cursor: int) -> Changes:
         return self._feed.changes_since(cursor)
@@ -58,14 +66,39 @@ class RedisProofFeed:
         # The time is relative, so Redis's own clock does not matter. The margin is for our hosts'.
         seconds = int(max(0, expires_at - now)) + 1 + EXPIRY_MARGIN
         try:
-            reply = self._execute("SET", _KEY_PREFIX + proof_id, "1", "NX", "EX", seconds)
-        except (redis.RedisError, OSError) as error:
-            failed_at = clock.now()
-            self._pause = failed_at, max(_SHORTEST_PAUSE, _PAUSE_FACTOR * (failed_at - now))
-            log_event(logging.ERROR, "proof_store_unavailable", cause=_describe(error))
+            is_new = self._record(proof_id, seconds)
+        except _FAILURES as failure:
+            self._note_failure(failure, now)
             raise UnavailableError(_UNAVAILABLE) from None
         self._pause = None
-        return reply is not None
+        return is_new
+
+    def check(self) -> Iterator[Finding]:
+        """Report a Redis that cannot record proofs, or that may forget them early."""
+        try:
+            self._record(secrets.token_hex(), 1)
+        except _FAILURES as failure:
+            yield error(f"REFRESHAUTH_PROOF_STORE cannot be written to ({_describe(failure)}).")
+            return
+        try:
+            memory = str(self._execute("INFO", "memory"))
+        except _FAILURES:
+            return  # The Redis user may be allowed nothing but SET.
+        if re.search("maxmemory:[1-9]", memory) and "maxmemory_policy:noeviction" not in memory:
+            yield warning(
+                "The Redis of REFRESHAUTH_PROOF_STORE evicts keys when it is full, and an evicted "
+                "DPoP proof can be used again. Set its maxmemory-policy to noeviction."
+            )
+
+    def _record(self, proof_id: str, seconds: int) -> bool:
+        return self._execute("SET", _KEY_PREFIX + proof_id, "1", "NX", "EX", seconds) is not None
+
+    def _note_failure(self, failure: Exception, started_at: float) -> None:
+        now = clock.now()
+        self._pause = now, min(_LONGEST_PAUSE, _PAUSE_FACTOR * (now - started_at))
+        if abs(now - self._logged_at) >= _LOG_INTERVAL:
+            self._logged_at = now
+            log_event(logging.ERROR, "proof_store_unavailable", cause=_describe(failure))
 
     def _execute(self, *command: object) -> object:
         idle = self._idle.get()
@@ -75,9 +108,9 @@ class RedisProofFeed:
             return self._send(self._connection_class(**self._options), command)
         try:
             return self._send(connection, command)
-        except (redis.RedisError, OSError) as error:
+        except _FAILURES as failure:
             _disconnect_all(idle)  # The other connections have probably been lost as well.
-            if not isinstance(error, redis.ConnectionError):
+            if not isinstance(failure, redis.ConnectionError):
                 raise
         # Redis closes idle connections, also when it restarts. If the first command did arrive,
         # the second one reports a replay, so trying again cannot let a proof in twice.
@@ -132,7 +165,8 @@ def _disconnect_all(idle: deque[Any]) -> None:
         connection.disconnect()
 
 
-def _describe(error: Exception) -> str:
+def _describe(failure: Exception) -> str:
     """The message is left out, because Redis can quote the command that held the password."""
-    detail = getattr(error.__context__ or error, "strerror", None)
-    return f"{type(error).__name__}: {detail}" if detail else type(error).__name__
+    name = type(failure).__name__
+    detail = getattr(failure.__context__ or failure, "strerror", None)
+    return f"{name}: {detail}" if detail else name

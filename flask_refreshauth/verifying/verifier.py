@@ -1,6 +1,6 @@
 """Deciding whether an access token is currently valid (RFC 9068 4)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
@@ -10,6 +10,7 @@ from ..common import clock
 from ..common.api_keys import API_KEY_PREFIX, ApiKeyIssuer, Claims
 from ..common.errors import OAuthError, invalid_token
 from ..common.feed import ACCESS_TOKEN_TYPE, SIGNING_ALGORITHMS, TAGS_CLAIM, Feed
+from ..common.findings import Finding
 from ..common.limits import MAX_TOKEN_LENGTH
 from ..common.methods import MULTI_FACTOR
 from ..config import Settings
@@ -35,10 +36,12 @@ class Verifier:
         self.settings = settings
         self.public_root = public_root  # This app's own URL, if it is known.
         self.schemes = frozenset(scheme.lower() for scheme in settings.token_schemes)
+        self.checks: list[Callable[[], Iterable[Finding]]] = []  # for "flask refreshauth check"
         if settings.proof_store is not None:
             from .redis_proofs import RedisProofFeed
 
             feed = RedisProofFeed(feed, settings.proof_store)
+            self.checks.append(feed.check)
         self.feed = feed
         self.revocation_cache = RevocationCache(settings, feed)
         # These are told of each refusal by a guard or by one of our routes.
@@ -116,7 +119,8 @@ class Verifier:
         claims = read_claims(payload)
         if claims["iss"] != self.settings.issuer:
             raise invalid_token("The access token is from another issuer.", "wrong_issuer")
-        if max(as_time(claims["iat"]), as_time(claims.get("nbf", 0))) > now + self.settings.leeway:
+        latest = now + self.settings.leeway
+        if as_time(claims["iat"]) > latest or ("nbf" in claims and as_time(claims["nbf"]) > latest):
             raise invalid_token(
                 "The access token is not valid yet. Check the clocks.", "not_yet_valid"
             )

@@ -35,6 +35,7 @@ class KeyRevoker:
         hooks.user_revoked.append(self._revoke_user)
         hooks.claims_expired.append(self._expire_claims)
         hooks.restamped.append(self._restamp)
+        hooks.disconnected.append(self._disconnect)
 
     def revoke(self, key_id: object, owner: str | None = None) -> bool:
         """Return False if there is no such key, or if it does not belong to ``owner``."""
@@ -53,6 +54,11 @@ class KeyRevoker:
     def _revoke_user(self, subject: str, reason: str) -> None:
         if reason != "logout":  # A user who logs out on other devices expects scripts to go on.
             self._delete(self.store.lock_all_of(subject_hash(subject)), reason)
+
+    def _disconnect(self, subject: str, client_id: str) -> None:
+        """An app must not keep its access through a key that it created while it was connected."""
+        rows = self.store.lock_all_of(subject_hash(subject))
+        self._delete([row for row in rows if row.client_id == client_id], "disconnected")
 
     def _expire_claims(self, subject: str) -> None:
         rows = self.store.lock_all_of(subject_hash(subject))
