@@ -1,6 +1,5 @@
 """``current_token`` and ``current_user``: the caller of the current request."""
 
-from functools import partial
 from typing import Any, TypeVar, cast, overload
 
 from flask import Flask, Request, has_request_context
@@ -78,7 +77,7 @@ class _TokenProxy(_CallerProxy):
     __slots__ = ()
 
     def __getattr__(self, name: str) -> Any:
-        token = current_request().__dict__.get(_ATTRIBUTE) or _find_token()
+        token = _find_token()
         if token is None:
             raise _NoTokenError(
                 f"current_token has no {name}, because this request has no valid token. "
@@ -100,10 +99,19 @@ class _UserProxy(_CallerProxy):
         return getattr(user, name)
 
 
-# Properties are faster than __getattr__, which Python calls only after a failed lookup.
+def _shortcut_for(name: str) -> property:
+    """Return a property that is faster than ``__getattr__``, which needs a failed lookup first."""
+
+    def read(proxy: _TokenProxy) -> Any:
+        token = current_request().__dict__.get(_ATTRIBUTE)
+        return proxy.__getattr__(name) if token is None else getattr(token, name)
+
+    return property(read)
+
+
 for _name in dir(AccessToken):
     if not _name.startswith("_"):
-        setattr(_TokenProxy, _name, property(partial(_TokenProxy.__getattr__, name=_name)))
+        setattr(_TokenProxy, _name, _shortcut_for(_name))
 
 #: The request's access token. It is false if the token is missing or invalid.
 current_token = cast(AccessToken, _TokenProxy(_find_token))
