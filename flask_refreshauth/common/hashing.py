@@ -29,12 +29,14 @@ def hash_chosen(secret: str, rounds: int) -> str:
     if len(secret) > MAX_PASSWORD_LENGTH:
         raise ValueError(f"A password may have at most {MAX_PASSWORD_LENGTH} characters.")
     salt = bcrypt.gensalt(rounds).decode()[-22:]
-    digest = _bcrypt(_prehash(secret, salt), rounds, salt)
+    digest = _bcrypt(_prehash(normalized(secret), salt), rounds, salt)
     return f"$bcrypt-sha256$v=2,t=2b,r={rounds}${salt}${digest}"
 
 
-def is_bcrypt(hashed: str) -> bool:
-    return bool(_PREHASHED.fullmatch(hashed) or _PLAIN.fullmatch(hashed))
+def bcrypt_cost(hashed: str) -> int | None:
+    """Return the rounds of a hash that ``verify_chosen`` can read, and None for any other."""
+    stored = _PREHASHED.fullmatch(hashed) or _PLAIN.fullmatch(hashed)
+    return None if stored is None else int(stored["cost"])
 
 
 def is_current(hashed: str, rounds: int) -> bool:
@@ -43,12 +45,15 @@ def is_current(hashed: str, rounds: int) -> bool:
     return stored is not None and int(stored["cost"]) == rounds
 
 
-def verify_chosen(secret: str, hashed: str | None, rounds: int) -> bool:
-    """If there is no usable hash, take as long as one of ``rounds`` would, and return False."""
+def verify_chosen(secret: str, hashed: str | None, rounds: int, *, normalize: bool = True) -> bool:
+    """If there is no usable hash, take as long as one of ``rounds`` would, and return False.
+
+    Passlib writes the same format as ``hash_chosen``, but does not normalize the secret first.
+    """
     if len(secret) > MAX_PASSWORD_LENGTH:
         return False
     if stored := _PREHASHED.fullmatch(hashed or ""):
-        key = _prehash(secret, stored["salt"])
+        key = _prehash(normalized(secret) if normalize else secret, stored["salt"])
     elif stored := _PLAIN.fullmatch(hashed or ""):
         # Plain bcrypt hashes the first 72 bytes of the text, without normalizing it.
         key = _encode(secret)[:_BCRYPT_INPUT_BYTES]
@@ -60,9 +65,12 @@ def verify_chosen(secret: str, hashed: str | None, rounds: int) -> bool:
     return hmac.compare_digest(digest, stored["digest"]) and b"\0" not in key
 
 
+def normalized(secret: str) -> str:
+    return unicodedata.normalize("NFKC", secret)
+
+
 def _prehash(secret: str, salt: str) -> bytes:
-    normal = unicodedata.normalize("NFKC", secret)
-    return base64.b64encode(hmac.digest(salt.encode(), _encode(normal), "sha256"))
+    return base64.b64encode(hmac.digest(salt.encode(), _encode(secret), "sha256"))
 
 
 def _bcrypt(key: bytes, rounds: int, salt: str) -> str:

@@ -1,6 +1,8 @@
 """Password hashing for the app's own user table."""
 
 import logging
+import re
+from functools import partial
 
 from flask import current_app, has_app_context
 
@@ -11,6 +13,7 @@ from ..common.password_checks import record_password_check
 from .formats import UnreadableHashError, read_hash
 from .timing import FailureTimer
 
+_SURROGATE = re.compile(r"[\ud800-\udfff]")
 _TIMER_KEY = "refreshauth.failure_timer"
 _timer_outside_apps = FailureTimer()
 
@@ -47,20 +50,31 @@ def needs_rehash(hashed: str | bytes | None) -> bool:
 def _verify(password: str, hashed: str) -> bool:
     if len(password) > MAX_PASSWORD_LENGTH:
         return False
+    if _check(password, hashed, normalize=True):
+        return True
+    # Passlib writes our format without normalizing the password. Only the password decides whether
+    # there is a second check, so the time says nothing about the user.
+    return hashing.normalized(password) != password and _check(password, hashed, normalize=False)
+
+
+def _check(password: str, hashed: str, *, normalize: bool) -> bool:
     timer, rounds = _timer(), _rounds()
-    # An empty hash, or Django's "!", means that the user has no password.
-    if hashed and not hashed.startswith("!") and not hashing.is_current(hashed, rounds):
+    if cost := hashing.bcrypt_cost(hashed):
+        check = partial(hashing.verify_chosen, password, hashed, rounds, normalize=normalize)
+        return timer.run(check, cost, rounds)
+    # An empty hash, or Django's "!", means that the user has no password. The other libraries
+    # could not have hashed a password with a lone surrogate, because UTF-8 cannot encode one.
+    if hashed and not hashed.startswith("!") and not _SURROGATE.search(password):
         try:
-            return timer.check_other_format(read_hash(hashed), password, rounds)
+            stored = read_hash(hashed)
+            return timer.run(partial(stored.matches, password), stored.cost, rounds)
         except UnreadableHashError as error:
             log_event(logging.ERROR, "unreadable_password_hash", cause=str(error))
-    return timer.check_own_format(
-        password, hashed if hashing.is_current(hashed, rounds) else None, rounds
-    )
+    return timer.run(partial(hashing.verify_chosen, password, None, rounds), rounds, rounds)
 
 
 def _as_text(hashed: str | bytes | None) -> str:
-    if isinstance(hashed, bytes | memoryview):  # Flask-Bcrypt returns bytes.
+    if isinstance(hashed, bytes | bytearray | memoryview):  # Flask-Bcrypt returns bytes.
         return bytes(hashed).decode("latin-1")
     return hashed or ""
 

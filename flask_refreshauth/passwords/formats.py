@@ -34,13 +34,12 @@ class StoredHash(NamedTuple):
     @property
     def cost(self) -> str:
         """The algorithm and its parameters. Hashes with the same cost take the same time."""
-        return self.match["cost"]
+        parts = self.match.groupdict()
+        return "$".join(parts[name] for name in ("cost", "r", "p") if name in parts)
 
     def matches(self, password: str) -> bool:
         try:
             return self.check(password, self.match)
-        except UnicodeEncodeError:  # None of these libraries could have hashed such a password.
-            raise UnreadableHashError("the password is not valid Unicode") from None
         except (ValueError, TypeError, OverflowError, MemoryError):
             raise UnreadableHashError("its parameters or its encoding are invalid") from None
 
@@ -55,14 +54,14 @@ def read_hash(hashed: str) -> StoredHash:
     )
 
 
-def _bcrypt(password: str, match: re.Match[str]) -> bool:
-    if not hashing.is_bcrypt(match["hash"]):
+def _django_bcrypt(password: str, match: re.Match[str]) -> bool:
+    if hashing.bcrypt_cost(match["hash"]) is None:
         raise ValueError
     return hashing.verify_chosen(password, match["hash"], hashing.DEFAULT_ROUNDS)
 
 
 def _django_bcrypt_sha256(password: str, match: re.Match[str]) -> bool:
-    return _bcrypt(hashlib.sha256(password.encode()).hexdigest(), match)
+    return _django_bcrypt(hashlib.sha256(password.encode()).hexdigest(), match)
 
 
 def _werkzeug(password: str, match: re.Match[str]) -> bool:
@@ -110,8 +109,7 @@ def _argon2(password: str, match: re.Match[str]) -> bool:
 
 _BCRYPT = r"(?P<hash>(?P<cost>\$2[aby]\$[0-9]{1,2})\$.{53})"
 _PATTERNS: list[tuple[str, _Check]] = [
-    (r"(?P<hash>(?P<cost>\$bcrypt-sha256\$[^$]+)\$.{54})", _bcrypt),
-    (rf"(?:bcrypt\$)?{_BCRYPT}", _bcrypt),
+    (rf"bcrypt\${_BCRYPT}", _django_bcrypt),
     (rf"bcrypt_sha256\${_BCRYPT}", _django_bcrypt_sha256),
     (
         r"(?P<cost>(?:scrypt|pbkdf2)(?::\w+)+)\$[^$]*\$"

@@ -4,10 +4,10 @@ import time
 from collections.abc import Callable
 
 from ..common import hashing
-from .formats import StoredHash
 
 _MAX_COSTS = 100
 _LONGEST_WAIT = 2
+_MARGIN = 1.1  # for the variation in the time of the slowest format
 
 
 class FailureTimer:
@@ -18,26 +18,21 @@ class FailureTimer:
     """
 
     def __init__(self) -> None:
-        self._seconds: dict[str | int, float] = {}  # by format and cost, or by our own rounds
+        self._seconds: dict[str | int, float] = {}  # by format and cost, or by bcrypt's rounds
 
-    def check_own_format(self, password: str, hashed: str | None, rounds: int) -> bool:
+    def run(self, check: Callable[[], bool], cost: str | int, rounds: int) -> bool:
+        """Run a check. ``cost`` is that of the stored hash, and ``rounds`` that of new hashes."""
         started_at = time.perf_counter()
-        is_right = self._run_bcrypt(password, hashed, rounds)
-        if not is_right and len(self._seconds) > 1:
-            self._wait(started_at)
-        return is_right
-
-    def check_other_format(self, stored: StoredHash, password: str, rounds: int) -> bool:
-        started_at = time.perf_counter()
-        if self._measure(stored.cost, lambda: stored.matches(password)):
+        if self._measure(cost, check):
             return True
         if rounds not in self._seconds:
-            self._run_bcrypt(password, None, rounds)
-        self._wait(started_at)
+            self._measure(rounds, lambda: hashing.verify_chosen("", None, rounds))
+        if len(self._seconds) > 1:
+            # One very slow hash must not hold up every login, but our own time is never cut short.
+            slowest = min(max(list(self._seconds.values())), _LONGEST_WAIT)
+            target = _MARGIN * max(slowest, self._seconds[rounds])
+            time.sleep(max(0, target - (time.perf_counter() - started_at)))
         return False
-
-    def _run_bcrypt(self, password: str, hashed: str | None, rounds: int) -> bool:
-        return self._measure(rounds, lambda: hashing.verify_chosen(password, hashed, rounds))
 
     def _measure(self, cost: str | int, check: Callable[[], bool]) -> bool:
         started_at = time.perf_counter()
@@ -46,8 +41,3 @@ class FailureTimer:
         if cost in self._seconds or isinstance(cost, int) or len(self._seconds) < _MAX_COSTS:
             self._seconds[cost] = 0.75 * self._seconds.get(cost, seconds) + 0.25 * seconds
         return is_right
-
-    def _wait(self, started_at: float) -> None:
-        # The margin covers the slowest format's own variation.
-        target = min(1.1 * max(list(self._seconds.values())), _LONGEST_WAIT)
-        time.sleep(max(0, target - (time.perf_counter() - started_at)))
