@@ -10,7 +10,7 @@ from ..common.errors import ConfigurationError
 from ..config import Settings
 from .client import Client, check_client_id
 from .options import ClientOptions
-from .secrets import check_chosen, hash_supplied
+from .secrets import check_chosen, hash_supplied, make_secret
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,8 @@ def _read(
     client_id: str, given: dict[str, Any], settings: Settings, options: ClientOptions
 ) -> ConfiguredClient:
     check_client_id(client_id)
+    if not all(isinstance(name, str) for name in given):
+        raise ValueError("The names of the options must be strings.")
     secret = given.pop("secret", None)
     flags = values.check_all({"public": given.pop("public", None)}, {"public": values.flag})
     public = flags.get("public", False)
@@ -52,7 +54,10 @@ def _read(
     if public and secret is not None:
         raise ValueError("A public client has no secret.")
     if not public and secret is None:
-        raise ValueError("Set 'secret', or set 'public' to True for a browser or mobile app.")
+        if "jwks" not in checked:
+            raise ValueError("Set 'secret', or set 'public' to True for a browser or mobile app.")
+        # It authenticates with its keys. A secret that nobody knows makes it confidential.
+        secret = make_secret(None, 0)[0]
     if secret is not None:
         check_chosen(secret)
     client = Client(

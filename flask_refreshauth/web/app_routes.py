@@ -10,12 +10,13 @@ from flask import Request, Response, after_this_request, current_app, has_reques
 
 from ..clients.client import StoredClient
 from ..common import clock, values
-from ..common.errors import OAuthError, invalid_grant
+from ..common.errors import OAuthError, invalid_grant, invalid_request
 from ..common.limits import MAX_IDENTIFIER_LENGTH, MAX_PASSWORD_LENGTH, MAX_TOKEN_LENGTH
 from ..common.log import log_event
 from ..common.methods import METHODS, check_methods
 from ..common.policy import POLICY_CHECKS
 from ..common.text import is_plain
+from ..grants.base import AuthlibClient
 from ..grants.revocation import RevocationEndpoint
 from ..grants.server import Server
 from ..sessions.access_tokens import TokenResponse
@@ -25,7 +26,7 @@ from ..storage.sessions import Details
 from ..users.identity import Identity
 from ..verifying.transport import current_request, require_tls
 from .callers import caller_address, identify_caller
-from .delivery import delivery_for
+from .delivery import Delivery, delivery_for
 from .parameters import check_parameters
 from .token_routes import grant_tokens
 
@@ -89,16 +90,24 @@ def issue_tokens(
 
 def refresh(server: Server, token: object, client_id: object, scope: object) -> dict[str, Any]:
     services, request = server.services, _secure_request(server)
-    parameters = check_parameters([("refresh_token", token), ("scope", _scope_text(scope))])
-    parameters["grant_type"] = "refresh_token"
+    parameters = check_parameters([("scope", _scope_text(scope))])
+    try:
+        parameters.update(check_parameters([("refresh_token", token)]), grant_type="refresh_token")
+    except OAuthError as error:
+        error.reason = "malformed"
+        raise
 
-    def run_grant() -> TokenResponse:
+    def run_grant() -> tuple[StoredClient, TokenResponse]:
         match = services.rotator.find(parameters.get("refresh_token", ""))
         is_usable = match and match.client.client_id == client_id and not match.client.disabled
         client = match.client if match and is_usable else _active_client(server, client_id)
-        return grant_tokens(request, server, client, parameters, match)
+        uses_cookie = request is not None and client.policy.delivery == "cookie"
+        if "refresh_token" not in parameters and not uses_cookie:
+            raise invalid_request("Missing 'refresh_token' in request.", reason="missing")
+        return client, grant_tokens(request, server, client, parameters, match)
 
-    tokens = services.database.call(run_grant)
+    client, tokens = services.database.call(run_grant)
+    delivery_for(request, services, client).deliver(tokens)
     _forbid_caching(request)
     return dict(tokens)
 
@@ -110,28 +119,39 @@ def revoke_token(server: Server, token: object, client_id: object) -> bool:
     with suppress(OAuthError):  # RFC 7009 2.2: an invalid token is not an error.
         sent = check_parameters([("token", token)]).get("token")
 
-    def revoke_for(client: StoredClient) -> bool:
-        delivery = delivery_for(request, services, client)
-        # A forged request has no token to send, so the Origin matters for the cookie alone.
-        if sent is None or (request is not None and request.origin is not None):
-            delivery.check_origin()
+    def revoke_for(client: StoredClient) -> tuple[bool, Delivery]:
+        # A token needs no Origin header, but the cookie is used only after the Origin is checked.
+        has_origin = request is not None and request.origin is not None
+        uses_cookie = sent is None or has_origin
+        delivery = delivery_for(request, services, client) if uses_cookie else Delivery()
+        delivery.check_origin()
         texts = filter(None, delivery.tokens_to_revoke(sent))
         found = list(filter(None, (endpoint.query_token(text, None) for text in texts)))
-        if any(each.client_id != client.client_id for each in found):
+        if not all(each.check_client(AuthlibClient(client)) for each in found):
             raise invalid_grant("The token was issued to another client.")
         for each in found:
             endpoint.revoke_token(each, None)
-        delivery.log_out()
-        return bool(found)
+        return bool(found) or is_legacy_token(), delivery
 
-    def revoke() -> bool:
+    def is_legacy_token() -> bool:
+        """The lookup has already revoked such a token. It returns None, as there is no client."""
+        return sent is not None and services.legacy_tokens.recognizes(sent)
+
+    def revoke() -> tuple[bool, Delivery]:
         if client_id is not None:
             return revoke_for(_active_client(server, client_id))
         found = None if sent is None else endpoint.query_token(sent, None)
-        owner = None if found is None else services.registry.find(found.client_id)
-        return owner is not None and revoke_for(owner)
+        if found is None:
+            return is_legacy_token(), Delivery()
+        if owner := services.registry.find(found.client_id):
+            return revoke_for(owner)
+        # This is an API key, or its client is only in the settings of another release.
+        endpoint.revoke_token(found, None)
+        return True, Delivery()
 
-    return services.database.call(revoke)
+    is_known, delivery = services.database.call(revoke)
+    delivery.log_out()  # If the commit failed, the browser still has the cookie to try again with.
+    return is_known
 
 
 def request_if_any() -> Request | None:
