@@ -8,7 +8,8 @@ from flask import Flask
 
 from flask_refreshauth import RegisterExtensionMixin
 
-from . import account, admin, api_docs, login_page, mcp, notes, openapi, pages, single_sign_on
+from . import account, admin, api_docs, login_page, mcp, notes, openapi, pages
+from . import single_sign_on as single_sign_on  # Importing it registers its callbacks.
 from .api import install_error_handler
 from .extensions import auth, db, login_manager
 from .secret_key import load_or_create_secret_key
@@ -39,17 +40,7 @@ def create_app(config: Mapping[str, Any] | None = None) -> App:
     app.register_extension(auth)
     app.register_extension(login_manager)
 
-    for module in (
-        account,
-        admin,
-        api_docs,
-        login_page,
-        mcp,
-        notes,
-        openapi,
-        pages,
-        single_sign_on,
-    ):
+    for module in (account, admin, api_docs, login_page, mcp, notes, openapi, pages):
         app.register_blueprint(module.blueprint)
     install_error_handler(app)
     app.cli.add_command(seed)

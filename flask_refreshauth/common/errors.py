@@ -46,6 +46,10 @@ class OAuthError(Exception):
         self.headers = dict(headers or {})
         super().__init__(f"{error}: {self.description}")
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Task queues pickle exceptions, and the default would call __init__ with only the message.
+        return Exception.__new__, (type(self), *self.args), vars(self)
+
     @property
     def body(self) -> dict[str, Any]:
         """The JSON body in the format of RFC 6749 5.2."""

@@ -11,7 +11,7 @@ from ..grants.server import Server
 from ..sessions.login import BrowserUser
 from .decoding import body_pairs
 from .pages import redirect
-from .parameters import _CREDENTIALS, query_without, read_body
+from .parameters import CREDENTIALS, query_without, read_body
 from .urls import public_path
 
 
@@ -35,7 +35,7 @@ def repeat_as_get(request: Request, settings: Settings, checked: Collection[str]
     fields = [
         (name, value)
         for name, value in body_pairs(request)
-        if isinstance(value, str) and name not in _CREDENTIALS  # URLs get logged.
+        if isinstance(value, str) and name not in CREDENTIALS  # URLs get logged.
     ]
     return redirect(path_with(path_of_this_page(request, settings), fields))
 

@@ -16,7 +16,7 @@ from .decoding import BYTE_ORDER_MARK, Pairs, Unreadable, body_pairs, query_pair
 _SECRETS = ("refresh_token", "token", "code", "code_verifier", "client_secret")
 # These never have white space around them, and pasting one often adds a newline.
 _STRIPPED = (*_SECRETS, "client_id")
-_CREDENTIALS = (*_SECRETS, "username", "password", "access_token", "client_assertion")
+CREDENTIALS = (*_SECRETS, "username", "password", "access_token", "client_assertion")
 _MAX_LENGTHS = {
     "username": limits.MAX_IDENTIFIER_LENGTH,
     "client_id": limits.MAX_IDENTIFIER_LENGTH,
@@ -30,7 +30,7 @@ def read_query(request: Request, names: Collection[str]) -> dict[str, str]:
     """Return the named parameters of the query string. Empty values count as absent."""
     pairs = query_pairs(request)
     for name, value in pairs:
-        if value and name in _CREDENTIALS:  # RFC 6749 2.3.1
+        if value and name in CREDENTIALS:  # RFC 6749 2.3.1
             raise invalid_request(f"Do not send '{name}' in the query string, which gets logged.")
     return check_parameters([pair for pair in pairs if pair[0] in names])
 
