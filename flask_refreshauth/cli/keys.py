@@ -26,7 +26,7 @@ def list_keys(as_json: bool) -> None:
 
 @keys.command()
 def rotate() -> None:
-    """Make a new signing key. Tokens signed with the old one stay valid."""
+    """Generate a new signing key. Tokens signed with the old one stay valid."""
     key = current_services().keyring.rotate()
     wait = key.signs_from - clock.now()
     click.echo(f"Key {key.id} signs " + (f"in {wait:.0f} s." if wait >= 0.5 else "from now on."))
@@ -35,7 +35,7 @@ def rotate() -> None:
 @keys.command()
 @click.argument("key_id")
 def retire(key_id: str) -> None:
-    """Delete a key and stop every token it signed. Clients recover by refreshing."""
+    """Delete a key and revoke every token that it signed. Clients recover by refreshing."""
     current_services().keyring.retire(key_id)
     click.echo(f"Retired {key_id}.")
 

@@ -32,7 +32,9 @@ def revoke(session_id: str) -> None:
 
 @sessions.command("revoke-user")
 @_subject_argument
-@click.option("--keep", metavar="SESSION_ID", help="Leave this session alone.")
+@click.option(
+    "--keep", metavar="SESSION_ID", help="Keep this session, also after a password change."
+)
 def revoke_user(subject: str, keep: str | None) -> None:
     """End all of a user's sessions."""
     ended = current_services().restamper.revoke_user(subject, keep)
@@ -42,7 +44,7 @@ def revoke_user(subject: str, keep: str | None) -> None:
 @sessions.command("expire-claims")
 @_subject_argument
 def expire_claims(subject: str) -> None:
-    """Stop a user's access tokens, so that clients refresh and get new claims."""
+    """Revoke a user's access tokens, so that clients refresh and get new claims."""
     current_services().revoker.expire_claims(subject)
     click.echo("The user's access tokens no longer work.")
 
@@ -53,4 +55,4 @@ def expire_claims(subject: str) -> None:
 def unlock(username: str) -> None:
     """Forget an account's failed logins, from all addresses."""
     current_services().throttle.unlock(username)
-    click.echo("The account can log in again.")
+    click.echo("Cleared the account's failed logins.")

@@ -21,7 +21,7 @@ class Restamper:
     hooks: SessionHooks
 
     def restamp(self, subject: str, old_stamp: str | None) -> int:
-        """Only sessions with ``old_stamp`` change. One with an earlier stamp still ends."""
+        """Update the sessions that have ``old_stamp``. One with an earlier stamp still ends."""
         identity = self._current_identity(subject)
         if identity is None:
             return 0
@@ -38,7 +38,7 @@ class Restamper:
         return self.database.transaction(work)
 
     def revoke_user(self, subject: str, keep: str | None) -> int:
-        """End the user's sessions, except ``keep``, which survives a password change as well."""
+        """End the user's sessions except ``keep``, and give that one the user's present stamp."""
         can_restamp = keep is not None and self.users.identity_loader is not None
         identity = self._current_identity(subject) if can_restamp else None
 

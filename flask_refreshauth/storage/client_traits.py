@@ -15,9 +15,10 @@ _BATCH_ROWS = 500
 
 
 class ClientTraitStore:
-    """Changing a client marks its row as not indexed. The next reader indexes it.
+    """Stores which clients have which traits.
 
-    Rows from an older release have no mark either, so a migration needs no step to fill the index.
+    Changing a client clears its ``indexed`` column, and the next reader indexes it again. The
+    column is also empty in rows from an older release, so no migration has to fill the index.
     """
 
     def __init__(
@@ -29,6 +30,7 @@ class ClientTraitStore:
         self._traits_of = traits_of
 
     def is_available(self) -> bool:
+        """Return False if the database has not been migrated yet."""
         return all(map(self._database.has_column, (self._clients.c.indexed, self._table.c.trait)))
 
     def invalidate(self, client_id: str | None = None) -> None:
@@ -44,6 +46,7 @@ class ClientTraitStore:
             self._database.execute(self._table.delete().where(self._table.c.client_id == client_id))
 
     def bring_up_to_date(self) -> None:
+        """Index the clients that need it, in batches. If there are none, this only reads."""
         clients = self._clients.c
         query = sa.select(clients.id).where(clients.indexed.is_(None)).limit(_BATCH_ROWS)
 

@@ -11,6 +11,8 @@ from .tables import Tables
 
 
 class Counter(NamedTuple):
+    """The failed and the unfinished attempts under one id. Each count has its own expiry."""
+
     id: str
     failures: int = 0
     failures_until: float = 0
@@ -19,6 +21,8 @@ class Counter(NamedTuple):
 
 
 class ThrottleStore:
+    """Reads and writes the counters."""
+
     def __init__(self, database: Database, tables: Tables) -> None:
         self._database = database
         self._table = tables.throttles

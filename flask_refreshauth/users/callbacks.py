@@ -18,6 +18,7 @@ class UserCallbacks:
         self.legacy_token_loader: Callable[..., Any] | None = None
 
     def require(self, name: str) -> Callable[..., Any]:
+        """Return the callback with this name. Raise ConfigurationError if there is none."""
         callback: Callable[..., Any] | None = getattr(self, name)
         if callback is None:
             raise ConfigurationError(f"No {name} is registered. Decorate one with @auth.{name}.")
@@ -34,7 +35,7 @@ class UserCallbacks:
     def load_unchanged(
         self, subject: str, row_id: str, stored_stamp: str | None
     ) -> Identity | None:
-        """Return None if the user is gone, or if the stamp differs from the one in that row."""
+        """Return None if the user is gone, or if the stamp differs from the stored one."""
         identity = self.load(subject)
         return identity if identity and stamp_hash(identity.stamp, row_id) == stored_stamp else None
 
@@ -49,7 +50,7 @@ class UserCallbacks:
     def read_legacy_token(self, text: str) -> tuple[str, float | None] | None:
         """Return the subject and the expiry of a refresh token from the app's previous system."""
         answer = self.require("legacy_token_loader")(text)
-        if answer is None:
+        if answer is None or answer is False:  # "return is_valid and (...)" gives False.
             return None
         if not isinstance(answer, tuple) or len(answer) != 2:
             raise ConfigurationError(

@@ -28,6 +28,8 @@ _HALF_ID = 32
 
 
 class ThrottledError(OAuthError):
+    """Raised when a limit is reached. ``wait`` is the time in seconds until it ends."""
+
     def __init__(self, wait: float) -> None:
         seconds = max(1, math.ceil(wait))
         super().__init__(
@@ -51,6 +53,8 @@ class Limit(NamedTuple):
 
 
 class Limits(NamedTuple):
+    """The three limits that apply to one guess."""
+
     # One account from one address. It is the lowest, so that one address cannot lock a user out.
     pair: Limit
     account: Limit
@@ -70,6 +74,7 @@ class Throttle:
         self._key = hmac.digest(secret_key, b"flask-refreshauth throttle", "sha256")
 
     def limit(self, failures: float, *name: str | None) -> Limit:
+        """Return a limit whose counter is identified by the parts of ``name``."""
         return Limit(hmac.digest(self._key, json.dumps(name).encode(), "sha256").hex(), failures)
 
     def limits(self, kind: str, account: str, address: str | None) -> Limits:
@@ -111,8 +116,10 @@ class Throttle:
 
         return self._attempt(applicable_limits, check, known_id)
 
-    def unlock(self, username: str) -> None:
+    def unlock(self, username: object) -> None:
         """Forget the account's failed logins, from all addresses."""
+        if not isinstance(username, str):
+            raise TypeError(f"A username is a string, not {type(username).__name__}.")
         prefix = self.login_limits(username, None).account.counter_id[:_HALF_ID]
 
         def work() -> None:
@@ -138,7 +145,8 @@ class Throttle:
         except Exception:
             if not self._database.is_joined():
                 self._database.rollback()
-            # A refusal or a crash is a wrong guess only if we saw that the password was wrong.
+            # A refusal or a crash is not a guess, unless verify_password found a wrong password.
+            # Otherwise an authenticator that raises for one would allow unlimited guesses.
             self._record(allowed, failed=not all(password_checks))
             raise
         self._record(allowed, failed=result is None, known_id=None if result is None else known_id)
@@ -179,7 +187,7 @@ class Throttle:
         def work() -> None:
             now = clock.now()
             for each in _current(self._store.lock([*allowed, *filter(None, [known_id])])):
-                if each.id == known_id:
+                if each.id == known_id:  # This row counts nothing. Only its expiry is used.
                     each = each._replace(failures_until=now + _KNOWN_ADDRESS_LIFETIME)
                 elif failed and not each.failures:
                     each = each._replace(failures_until=now + self._settings.failure_window)
@@ -202,6 +210,7 @@ def network_of(address: str | None) -> str:
 
 
 def _current(counters: Sequence[Counter]) -> list[Counter]:
+    """Return the counters without the failures and attempts that have expired."""
     now = clock.now()
     return [
         each._replace(

@@ -26,9 +26,10 @@ _IRREGULAR = {
 
 
 def normalize_username(username: str) -> str:
+    """Return the name without case, accents, punctuation or invisible characters."""
     cased = unicodedata.normalize("NFKD", username).upper().casefold()
     folded = "".join(map(_base, unicodedata.normalize("NFKD", cased)))
-    return re.sub("s+", "s", folded)  # collations disagree on whether a sharp s is one s or two
+    return re.sub("s+", "s", folded)  # Collations disagree on whether a sharp s is one s or two.
 
 
 def _base(character: str) -> str:

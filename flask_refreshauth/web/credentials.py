@@ -16,6 +16,8 @@ CLIENT_PARAMETERS = frozenset(
 
 
 class Credentials(NamedTuple):
+    """What a client sent to identify itself."""
+
     client_id: str
     secrets: list[str]  # the possible decodings of the secret; empty if none was sent
 

@@ -16,7 +16,10 @@ _LIFETIME = 600
 
 
 def form_token(context: object, shown: object = None) -> str:
-    """Return a token that is valid for ten minutes, in this browser and in this ``context``."""
+    """Return a token that is valid for ten minutes, in this browser and in this ``context``.
+
+    ``shown`` is any JSON value that records what the page shows. The browser can read it.
+    """
     session.setdefault(_SESSION_KEY, secrets.token_hex(32))
     return _serializer(context).dumps([int(clock.now()), shown])
 

@@ -53,7 +53,7 @@ def redirect(uri: str, parameters: dict[str, str] | None = None) -> Response:
 def _with_final_headers(response: Response, change: Callable[[Headers], None]) -> Response:
     """Change the headers at the last moment, since extensions such as Talisman replace them.
 
-    A subclass would not do, because Flask changes a response's class to the app's response_class.
+    A subclass would not work, because Flask changes a response's class to the app's response_class.
     """
 
     def get_wsgi_headers(environ: dict[str, Any]) -> Headers:
@@ -82,6 +82,6 @@ def _adapt_policy(policy: str, nonce: str) -> str:
 
 
 def _allows_inline(sources: list[str]) -> bool:
-    """Adding a nonce to such a list would turn 'unsafe-inline' off for the app's own template."""
+    """Return whether 'unsafe-inline' is in effect. Adding a nonce would turn it off."""
     overriding = ("'nonce-", "'sha", "'strict-dynamic'")
     return "'unsafe-inline'" in sources and not any(s.startswith(overriding) for s in sources)

@@ -1,4 +1,4 @@
-"""What a page on another origin can do: everything if it is allowed, and otherwise nothing."""
+"""A page on another origin can use the token routes only if the client lists that origin."""
 
 from urllib.parse import urlencode
 
@@ -13,7 +13,7 @@ pytestmark = pytest.mark.browser
 
 @pytest.mark.parametrize("host", ["localhost", "127.0.0.1"], ids=["cross-site", "same-site"])
 @pytest.mark.parametrize("route", ["/oauth/token", "/oauth/revoke"])
-def test_a_strangers_post_is_refused(sample, elsewhere, open_tab, host, route):
+def test_a_form_on_an_unlisted_origin_is_refused(sample, elsewhere, open_tab, host, route):
     victim = load_module(open_tab(f"{sample.url}/blank"), sample)
     victim.evaluate(LOG_IN)
     cookies = victim.context.cookies()
@@ -24,7 +24,7 @@ def test_a_strangers_post_is_refused(sample, elsewhere, open_tab, host, route):
     with stranger.expect_navigation() as navigation:
         stranger.click("button")
     assert navigation.value.status == 403
-    # SameSite does not stop a neighbour on the same site. The check of Origin does.
+    # SameSite does not stop another origin on the same site, but the Origin check does.
     [request] = [request for request, _ in sample.answered if request.origin == origin]
     assert bool(request.cookies) == (host == "127.0.0.1")
     assert victim.context.cookies() == cookies
@@ -45,4 +45,7 @@ def test_a_page_works_by_cors_once_its_origin_is_allowed(sample, elsewhere, open
     listing = f"auth.fetch('{sample.url}/oauth/sessions').then((response) => response.json())"
     assert [each["id"] for each in tab.evaluate(listing)["sessions"]] == [session_id]
     tab.evaluate("auth.logout()")
-    assert tab.context.cookies() == []
+    # Only the cookie that names the session is left, and it now names none.
+    assert [(each["name"][:7], each["value"]) for each in tab.context.cookies()] == [
+        ("__Host-", "none")
+    ]

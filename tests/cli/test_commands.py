@@ -7,7 +7,7 @@ from ..support.api import Api
 SAFE = {"REFRESHAUTH_ISSUER": "https://auth.example", "REFRESHAUTH_BCRYPT_ROUNDS": 10}
 
 
-def test_create_show_update_list(site, api):
+def test_a_client_can_be_created_shown_updated_and_listed(site, api):
     options = ["--scopes", "read write", "--access-lifetime", "5m", "--reuse-grace", "10"]
     created = site.cli("clients", "create", "server", *options, "--json")
     client = ("server", created.pop("secret"))
@@ -42,7 +42,7 @@ def test_mistakes_get_a_message_and_no_traceback(site):
     assert len(site.rows("clients")) == 2
 
 
-def test_purge_deletes_dead_sessions_only(site, api, auth_clock):
+def test_purge_deletes_only_expired_sessions(site, api, auth_clock):
     api.login()
     auth_clock.advance(days=14)
     live = api.login().ok
@@ -51,7 +51,7 @@ def test_purge_deletes_dead_sessions_only(site, api, auth_clock):
     assert [row.id for row in site.rows("sessions")] == [api.call(live).ok["session_id"]]
 
 
-def test_check_passes_a_sound_set_up_with_a_warning_on_passwords(site, make_site):
+def test_check_passes_a_safe_setup_and_warns_about_the_password_grant(site, make_site):
     findings = make_site(**SAFE).cli("check", "--json")
     assert {finding["level"] for finding in findings} == {"warning"}
     assert "RFC 9700" in findings[0]["message"]
@@ -73,12 +73,12 @@ def test_check_passes_a_sound_set_up_with_a_warning_on_passwords(site, make_site
     ],
 )
 def test_check_names_what_is_unsafe_and_fails(site, make_site, monkeypatch, config, words):
-    monkeypatch.setenv("FLASK_DEBUG", str(int("DEBUG" in config)))  # the flask command reads it
+    monkeypatch.setenv("FLASK_DEBUG", str(int("DEBUG" in config)))  # The flask command reads it.
     assert Api(site.app).login().outcome == 200
     assert words in make_site(**{**SAFE, **config}).cli("check", exit_code=1)
 
 
-def test_a_services_credential_gets_no_grant_unasked(site, api):
+def test_an_introspection_client_gets_no_grant_by_default(site, api):
     created = site.cli("clients", "create", "reports", "--introspect", "--json")
     assert api.login(client=("reports", created["secret"])).outcome == (400, "unauthorized_client")
     both = ["create", "both", "--introspect", "--grant-type", "password", "--json"]

@@ -10,9 +10,10 @@ def test_a_confidential_client_authenticates_by_basic_or_by_form(site, api, secr
     client_id, secret = site.add_client("server", secret=secret)
     assert api.login(client=(client_id, secret)).outcome == 200
     assert api.login(client=client_id, client_secret=secret).outcome == 200
-    for refused in (api.login(client=(client_id, secret + "x")), api.login(client=client_id)):
-        assert refused.outcome == INVALID_CLIENT
-        assert refused.headers["WWW-Authenticate"].startswith("Basic ")
+    by_basic, by_form = api.login(client=(client_id, secret + "x")), api.login(client=client_id)
+    assert by_basic.outcome == by_form.outcome == INVALID_CLIENT
+    assert by_basic.headers["WWW-Authenticate"].startswith("Basic ")
+    assert "WWW-Authenticate" not in by_form.headers
 
 
 def test_a_public_client_has_no_secret(api):
@@ -88,7 +89,7 @@ def test_a_secret_rotates_with_an_overlap(site, api, auth_clock, chosen):
     assert api.login(client=new).outcome == INVALID_CLIENT
 
 
-def test_senseless_clients_are_refused_with_the_reason(site):
+def test_invalid_clients_are_refused_with_the_reason(site):
     code = {"grant_types": ["authorization_code"]}
     for options, reason in [
         ({"public": True, "secret": "x"}, "no secret"),

@@ -8,13 +8,13 @@ from .forging import Issuer
 
 @pytest.fixture
 def database_url(database_url):
-    """One process is enough here, and memory spares SQLite a disk write at every commit."""
+    """These tests use one process, so SQLite can run in memory, which is faster."""
     return "sqlite://" if database_url.startswith("sqlite") else database_url
 
 
 @pytest.fixture
 def make_site(make_site):
-    """These tests fail many logins on purpose, and must see the answer behind the throttle."""
+    """These tests fail many logins on purpose, so the limits on guessing are raised."""
     limits = ("MAX_FAILURES", "MAX_ACCOUNT_FAILURES", "MAX_ADDRESS_FAILURES")
     unthrottled = {f"REFRESHAUTH_{name}": 10_000 for name in limits}
     return lambda **config: make_site(**{**unthrottled, **config})

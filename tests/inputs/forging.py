@@ -1,4 +1,4 @@
-"""JWTs put together by hand, so that any part can be wrong under a right signature."""
+"""Building JWTs that have a valid signature but a wrong header or wrong claims."""
 
 import json
 
@@ -22,7 +22,7 @@ def segment(content):
 
 
 def sign(header, claims, key, algorithm="ES256"):
-    """Signs with ``algorithm``, whatever the header says."""
+    """Sign with ``algorithm``, whatever the header says."""
     signed = f"{segment(header)}.{segment(claims)}"
     return f"{signed}.{segment(jwt.get_algorithm_by_name(algorithm).sign(signed.encode(), key))}"
 

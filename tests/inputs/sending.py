@@ -1,4 +1,4 @@
-"""Requests written byte by byte, since the test client would tidy them."""
+"""Requests written byte by byte, because the test client would normalize them."""
 
 import base64
 from urllib.parse import urlencode
@@ -43,7 +43,7 @@ def basic(credentials):
 
 
 def raw_headers(**headers):
-    """As options for a request. Werkzeug's own ``headers`` refuses a newline."""
+    """Return the headers as request options. Werkzeug's own ``headers`` refuses a newline."""
     return {"environ_overrides": {f"HTTP_{name.upper()}": text for name, text in headers.items()}}
 
 

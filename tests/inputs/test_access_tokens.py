@@ -1,4 +1,4 @@
-"""The Authorization header, and access tokens that we did not issue as they stand."""
+"""The Authorization header, and access tokens that are forged or altered."""
 
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import ec
@@ -20,7 +20,7 @@ def assert_invalid(issuer, token, cause):
     assert reply.headers["WWW-Authenticate"].startswith('Bearer error="invalid_token"')
 
 
-def test_the_header_may_be_untidy(api):
+def test_case_and_white_space_in_the_header_do_not_matter(api):
     token = api.login().ok["access_token"]
     for layout in ("bearer {}", "BEARER {}", "bEaReR   {}", " Bearer {} ", "Bearer {}\r\n"):
         assert whoami(api, layout.format(token)).ok["subject"] == "alice"
@@ -42,14 +42,14 @@ def test_a_newline_may_follow_a_token_in_a_body(api):
     assert api.call(tokens).outcome == INVALID_TOKEN
 
 
-def test_neither_token_passes_for_the_other(api):
+def test_access_and_refresh_tokens_are_not_interchangeable(api):
     tokens = api.login().ok
     assert_refused(api.call(tokens["refresh_token"]), "not an access token", INVALID_TOKEN)
     assert api.refresh(tokens["access_token"]).outcome == INVALID_GRANT
     assert api.refresh(tokens).outcome == 200
 
 
-def test_only_our_key_and_its_algorithm_sign(issuer):
+def test_only_our_key_and_its_algorithm_are_accepted(issuer):
     header, claims = issuer.header, issuer.claims
     public_pem = issuer.key.public_key().public_bytes(
         serialization.Encoding.PEM, serialization.PublicFormat.SubjectPublicKeyInfo
@@ -67,7 +67,7 @@ def test_only_our_key_and_its_algorithm_sign(issuer):
         assert_invalid(issuer, token, "signature is wrong")
 
 
-def test_a_wrong_header_is_refused_under_a_right_signature(issuer):
+def test_a_wrong_header_is_refused_despite_a_valid_signature(issuer):
     for header, cause in [
         *[({"kid": kid}, "unknown key") for kid in ("other", "", "\0", "\ud800", "' OR ''='")],
         *[({"kid": kid}, "not an access token") for kid in (ABSENT, None, 1, [], {})],
@@ -81,7 +81,7 @@ def test_a_wrong_header_is_refused_under_a_right_signature(issuer):
         assert issuer.api.call(issuer.token({"typ": typ})).outcome == 200
 
 
-def test_wrong_claims_are_refused_under_a_right_signature(issuer):
+def test_wrong_claims_are_refused_despite_a_valid_signature(issuer):
     ours = issuer.claims["iss"]
     required = ("iss", "aud", "sub", "exp", "iat", "jti", "client_id", "scope", "rev")
     odd_times = ("9999999999", None, True, [], float("inf"), float("nan"))
@@ -98,7 +98,7 @@ def test_wrong_claims_are_refused_under_a_right_signature(issuer):
     assert issuer.api.call(issuer.token(aud=["another", ours])).outcome == 200
 
 
-def test_odd_json_is_refused_under_a_right_signature(issuer):
+def test_malformed_json_is_refused_despite_a_valid_signature(issuer):
     for odd in ODD_JSON:
         assert_invalid(issuer, sign(odd, issuer.claims, issuer.key), "not an access token")
     for odd in [*ODD_JSON, b"[" * 5000]:
@@ -107,7 +107,7 @@ def test_odd_json_is_refused_under_a_right_signature(issuer):
         assert_invalid(issuer, token, "not an access token")
 
 
-def test_a_forgery_neither_revokes_nor_introspects(issuer):
+def test_a_forged_token_is_inactive_and_revokes_nothing(issuer):
     api, service = issuer.api, issuer.site.add_client("service", introspect=True)
     forged = sign({**issuer.header, "alg": "none"}, issuer.claims, None, "none")
     assert api.post("introspect", service, token=forged).ok == {"active": False}
@@ -124,12 +124,12 @@ def test_five_seconds_of_clock_skew_are_allowed(issuer, auth_clock):
     early = issuer.token(nbf=now + 6)
     assert_invalid(issuer, early, "Check the clocks")
     auth_clock.advance(2)
-    assert issuer.api.call(early).outcome == 200  # the refusal was not cached
+    assert issuer.api.call(early).outcome == 200  # The refusal was not cached.
 
 
 @quick(30)
 @given(scheme=st.sampled_from(["Bearer ", "dpop ", "Basic ", "x"]), text=HEADER_TEXT)
-def test_no_header_passes_without_a_token(api, scheme, text):
+def test_an_arbitrary_header_is_never_accepted(api, scheme, text):
     expected = INVALID_TOKEN if scheme in ("Bearer ", "dpop ") else NO_TOKEN
     assert whoami(api, scheme + text).outcome == expected
 
@@ -144,7 +144,7 @@ def test_any_damage_to_the_signed_part_is_refused(issuer, data):
 
 @quick()
 @given(name=st.sampled_from(["alg", "typ", "kid", "crit", "b64", "jwk", "x5c"]), value=JSON_VALUE)
-def test_no_header_value_makes_another_key_count(issuer, name, value):
+def test_another_key_is_refused_whatever_the_header_says(issuer, name, value):
     stranger = ec.derive_private_key(7, ec.SECP256R1())
     token = sign({**issuer.header, name: value}, issuer.claims, stranger)
     assert issuer.api.call(token).outcome == INVALID_TOKEN

@@ -54,7 +54,7 @@ def test_a_client_authenticates_in_one_way_only(site, api):
     assert as_client(api, header, client_id="service", client_secret="").outcome == 200
 
 
-def test_credentials_in_the_query_string_are_refused_and_spend_nothing(api):
+def test_credentials_in_the_query_string_are_refused_and_leave_the_token_usable(api):
     tokens = api.login().ok
     secrets = ["refresh_token", "access_token", "token", "code", "code_verifier"]
     for name in [*secrets, "username", "password", "client_secret", "client_assertion"]:

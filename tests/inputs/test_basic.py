@@ -36,7 +36,7 @@ def test_a_secret_works_raw_and_percent_encoded(site, api):
         assert as_client(api, basic(f"{client_id}:{secret[:-1]}")).outcome == INVALID_CLIENT
 
 
-def test_the_header_may_be_untidy(api, service):
+def test_case_padding_and_white_space_in_the_header_do_not_matter(api, service):
     encoded = basic(f"{service}:s\xe9same").split()[1]
     for header in [
         f"basic {encoded}",
@@ -55,7 +55,7 @@ def test_a_public_client_may_send_an_empty_secret(api):
     assert send(api, form(LOGIN), **raw_headers(authorization=basic("app:"))).outcome == 200
 
 
-def test_a_stale_bearer_header_does_not_hinder_a_refresh(api):
+def test_an_expired_bearer_header_does_not_prevent_a_refresh(api):
     stale = raw_headers(authorization="Bearer expired")
     assert api.refresh(api.login().ok, options=stale).outcome == 200
 

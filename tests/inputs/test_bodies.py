@@ -148,6 +148,6 @@ def test_a_damaged_body_is_refused_or_still_holds_the_password(api, data, clean)
 
 @quick()
 @given(value=JSON_VALUE.filter(lambda value: not isinstance(value, str | None)))
-def test_no_json_value_passes_for_a_password(api, value):
+def test_only_a_json_string_is_accepted_as_a_password(api, value):
     reply = send(api, json.dumps({**LOGIN, "password": value}), JSON)
     assert_refused(reply, "'password' must be a string")

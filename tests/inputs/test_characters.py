@@ -49,7 +49,7 @@ def test_no_field_takes_a_control_character_or_a_lone_surrogate(site, api):
     assert site.rows("sessions") == site.rows("throttles") == []
 
 
-def test_the_authorization_request_takes_none_either(site, api):
+def test_the_authorization_request_refuses_unsafe_text(site, api):
     add_web_client(site)
     for name in ("redirect_uri", "state", "scope", "dpop_jkt"):
         for value, cause in [
@@ -107,7 +107,7 @@ def test_an_odd_session_id_is_not_found(api):
         assert reply.outcome == (404, "not_found")
 
 
-def test_a_service_cannot_send_a_number_that_no_column_holds(site, api):
+def test_a_number_that_the_database_cannot_store_is_refused(site, api):
     service = site.add_client("service", introspect=True)
     for number in ("-1", "1e9", "9" * 19, "\N{SUPERSCRIPT TWO}"):
         feed = api.request(
@@ -122,7 +122,7 @@ def test_a_service_cannot_send_a_number_that_no_column_holds(site, api):
 
 @quick()
 @given(character=UNSAFE_CHARACTER)
-def test_no_unsafe_character_passes_in_a_username(api, character):
+def test_a_username_with_an_unsafe_character_is_refused(api, character):
     body = json.dumps({**LOGIN, "username": f"alice{character}"})
     assert_refused(send(api, body, JSON), f"'username' {FAULT}")
 

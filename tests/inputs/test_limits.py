@@ -1,4 +1,4 @@
-"""The stated sizes: the limit passes, and one more is refused before any costly work."""
+"""Size limits. A value at the limit is accepted, and a larger one is refused before any work."""
 
 import json
 from io import BytesIO

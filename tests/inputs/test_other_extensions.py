@@ -1,4 +1,4 @@
-"""Beside Flask-WTF's CSRFProtect and Flask-CORS."""
+"""Our routes in an app that uses Flask-WTF's CSRFProtect and Flask-CORS."""
 
 import json
 
@@ -39,7 +39,7 @@ def site_with(request, make_site, monkeypatch):
     return make
 
 
-def test_csrf_protect_spares_our_routes_and_no_others(site_with):
+def test_only_our_routes_are_exempt_from_csrf_protect(site_with):
     api = Api(site_with(CSRFProtect).app)
     tokens = api.refresh(api.login().ok).ok
     assert send(api, json.dumps(LOGIN), JSON).outcome == 200
@@ -61,7 +61,7 @@ def test_with_flask_cors_every_answer_names_the_origin_once(site_with):
         (api.request("OPTIONS", "/oauth/token", headers=PREFLIGHT), 200),
         (api.request("OPTIONS", "/whoami", headers=PREFLIGHT), 200),
         (api.login(options=page), 200),
-        (api.login(client="other", options=page), 200),  # by Flask-CORS's list alone
+        (api.login(client="other", options=page), 200),  # Only Flask-CORS allows this one.
         (api.login(password="wrong", options=page), 400),
         (api.call(api.login().ok, **page), 200),
         (api.call("junk", **page), 401),
@@ -71,7 +71,7 @@ def test_with_flask_cors_every_answer_names_the_origin_once(site_with):
         assert reply.headers.getlist("Access-Control-Allow-Credentials") == ["true"]
 
 
-def test_a_lax_flask_cors_does_not_open_the_cookie_to_other_origins(site_with):
+def test_a_permissive_flask_cors_does_not_open_the_cookie_to_other_origins(site_with):
     site = site_with(lambda app: CORS(app, supports_credentials=True))
     site.call("update_client", "app", delivery="cookie", allowed_origins=[ORIGIN])
     api = Api(site.app)

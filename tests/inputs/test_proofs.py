@@ -21,7 +21,7 @@ def prover(site, auth_clock):
 
 
 def present(api, proof):
-    """A good proof gets as far as the refresh token, which costs less than a login."""
+    """Send a proof with an unknown refresh token. A valid proof gets invalid_grant."""
     return api.refresh("unknown", options=raw_headers(dpop=proof))
 
 
@@ -78,7 +78,7 @@ def test_a_minute_of_clock_skew_is_allowed(api, prover, auth_clock):
         assert api.login(options=raw_headers(dpop=proof)).outcome == outcome
 
 
-def test_an_id_that_no_column_holds_is_still_good_once(api, prover):
+def test_any_proof_id_is_accepted_exactly_once(api, prover):
     for proof_id in ("\0", "\ud800", "x" * 5000, "x" * 4999 + "y", "a", "A", "a "):
         assert present(api, prover.forge(jti=proof_id)).outcome == INVALID_GRANT
         assert_refused(present(api, prover.forge(jti=proof_id)), "used before", BAD_PROOF)

@@ -15,7 +15,7 @@ OURS = ["read", "write", "sessions"]
 
 @quick()
 @given(names=NAMES, gap=st.sampled_from([" ", "  ", "\n"]))
-def test_a_string_and_a_list_read_the_same(names, gap):
+def test_a_string_and_a_list_give_the_same_scopes(names, gap):
     distinct = tuple(sorted(set(names), key=names.index))
     assert parse_scopes(names * 2) == parse_scopes(gap.join(names) + gap) == distinct
 
@@ -36,7 +36,7 @@ def test_a_login_gets_each_scope_it_asks_for_once(api, names, gap):
 
 @quick(10)
 @given(text=PLAIN_TEXT.filter(lambda text: not set(text.split()) <= set(OURS)))
-def test_any_other_scope_is_refused_in_words_fit_for_a_header(api, text):
+def test_any_other_scope_is_refused_with_a_message_that_is_safe_in_a_header(api, text):
     reply = api.login(scope=f"read {text}")
     assert reply.outcome == (400, "invalid_scope")
     assert set(reply.json["error_description"]) <= {*ALLOWED, " "}

@@ -28,7 +28,7 @@ def refusal(name, value):
 @given(value=JSON_VALUE | URLS | st.binary() | st.timedeltas())
 @example(value=10**400)
 @example(value=float("nan"))
-def test_any_value_is_taken_or_refused_by_the_settings_name(value):
+def test_any_value_is_accepted_or_gets_an_error_that_names_the_setting(value):
     for name in (f"REFRESHAUTH_{each.upper()}" for each in _CHECKS):
         message = refusal(name, value)
         assert message is None or message.startswith(f"{name}: must ")
@@ -36,7 +36,7 @@ def test_any_value_is_taken_or_refused_by_the_settings_name(value):
 
 @quick()
 @given(milliseconds=st.integers(0, 60_000))
-def test_a_duration_reads_the_same_in_seconds_and_as_a_timedelta(milliseconds):
+def test_a_duration_may_be_seconds_or_a_timedelta(milliseconds):
     for value in (milliseconds / 1000, timedelta(milliseconds=milliseconds)):
         assert load_settings({"REFRESHAUTH_LEEWAY": value}).leeway == milliseconds / 1000
 

@@ -24,12 +24,12 @@ FORWARDED = {
 
 
 def arriving(host="api.example", peer="192.0.2.7", **headers):
-    """Options for the in-process client. Nothing connects to these addresses."""
+    """Return options for the in-process client. Nothing connects to these addresses."""
     environ = raw_headers(host=host, **headers)["environ_overrides"]
     return {"environ_overrides": {**environ, "REMOTE_ADDR": peer}}
 
 
-def test_plain_http_off_loopback_is_refused_and_spends_nothing(api):
+def test_plain_http_is_refused_except_on_loopback_and_leaves_the_token_usable(api):
     tokens = api.login().ok
     for options in [
         arriving(),
@@ -66,7 +66,7 @@ def test_loopback_needs_no_tls(api):
         assert api.call(tokens, **arriving(host, peer)).outcome == 200
 
 
-def test_the_development_setting_holds_for_its_own_app_only(make_site):
+def test_allow_http_applies_only_to_its_own_app(make_site):
     with mock.patch.dict(os.environ):
         os.environ.pop("AUTHLIB_INSECURE_TRANSPORT", None)
         before = dict(os.environ)
@@ -79,7 +79,7 @@ def test_the_development_setting_holds_for_its_own_app_only(make_site):
         assert_refused(Api(make_site().app).login(options=arriving()), "HTTPS is required")
 
 
-def test_behind_a_tls_proxy_that_strips_a_prefix(make_site):
+def test_the_app_works_behind_a_tls_proxy_that_strips_a_prefix(make_site):
     site = make_site(REFRESHAUTH_ISSUER=PUBLIC).seed()
     site.call("update_client", "app", dpop="required")
     site.app.wsgi_app = ProxyFix(site.app.wsgi_app, x_host=1, x_prefix=1)
@@ -93,7 +93,7 @@ def test_behind_a_tls_proxy_that_strips_a_prefix(make_site):
     assert_refused(api.login(options=plain), "HTTPS is required")
 
 
-def test_mounted_under_a_prefix(make_site):
+def test_the_app_works_when_it_is_mounted_under_a_prefix(make_site):
     site = make_site(REFRESHAUTH_ISSUER="http://localhost/v1", REFRESHAUTH_LOGIN_URL="/in").seed()
     origin = "https://app.example"
     site.call("update_client", "app", delivery="cookie", allowed_origins=[origin])

@@ -2,8 +2,12 @@
 
 from collections import Counter
 
+import pytest
+
 from ..support.api import INVALID_GRANT, INVALID_TOKEN
 from ..support.servers import at_once
+
+pytestmark = [pytest.mark.slow, pytest.mark.databases]
 
 
 def test_exactly_one_of_eight_simultaneous_refreshes_wins(serve):

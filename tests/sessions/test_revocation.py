@@ -1,9 +1,9 @@
-"""Revocation stops the access tokens that are already out, in every process."""
+"""Revocation stops the access tokens that have already been issued, in every process."""
 
 import pytest
 import sqlalchemy as sa
 
-from flask_refreshauth import Identity
+from flask_refreshauth import Identity, RefreshAuth
 
 from ..support.api import INVALID_CLIENT, INVALID_GRANT, INVALID_TOKEN, Api
 from ..support.servers import at_once, wait_until
@@ -22,13 +22,16 @@ WAYS_TO_END = {
 }
 
 
+@pytest.mark.databases
 @pytest.mark.parametrize("way", WAYS_TO_END)
-def test_it_holds_here_at_once_and_elsewhere_within_a_second(site, api, make_site, auth_clock, way):
+def test_a_revocation_applies_here_at_once_and_in_other_processes_within_a_second(
+    site, api, make_site, auth_clock, way
+):
     elsewhere = Api(make_site().app)
     tokens, bystander = api.login().ok, api.login("bob", client="other").ok
     assert (api.call(tokens).outcome, elsewhere.call(tokens).outcome) == (200, 200)
     WAYS_TO_END[way](site, api, tokens)
-    next_login = api.login().ok  # in the very same instant
+    next_login = api.login().ok  # The clock has not moved.
     assert api.call(tokens).outcome == INVALID_TOKEN
     assert api.refresh(tokens).outcome == INVALID_GRANT
     auth_clock.advance(1)
@@ -37,6 +40,7 @@ def test_it_holds_here_at_once_and_elsewhere_within_a_second(site, api, make_sit
         assert (process.call(next_login).outcome, process.call(bystander).outcome) == (200, 200)
 
 
+@pytest.mark.databases
 def test_a_revocation_lasts_as_long_as_the_longest_token(site, api, make_site, auth_clock):
     site.call("update_client", "app", access_lifetime=86400)
     long_lived = api.login().ok
@@ -111,6 +115,7 @@ def test_expire_claims_stops_the_token_and_a_refresh_brings_the_new_role(site, a
         assert api.call(tokens, "/admin").status == status
 
 
+@pytest.mark.databases
 def test_a_demotion_in_the_middle_of_a_refresh_is_not_lost(site, api, make_site):
     tokens, other_process = api.login().ok, make_site()
 
@@ -130,8 +135,8 @@ def test_a_burst_of_requests_costs_one_query_a_second(site, api, auth_clock):
     assert api.call(sessions[0]).outcome == 200
     statements = []
     sa.event.listen(site.engine, "before_cursor_execute", lambda *call: statements.append(call[2]))
-    for number in range(1000):
-        auth_clock.advance(1 / 256)
+    for number in range(250):
+        auth_clock.advance(1 / 64)
         assert api.call(sessions[number % 3]).status == 200
     assert len(statements) == 3
 
@@ -151,7 +156,8 @@ def test_a_clock_that_is_set_back_does_not_stop_the_sync(site, api, make_site, a
     assert elsewhere.call(tokens).outcome == INVALID_TOKEN
 
 
-def test_a_real_worker_runs_no_sql_for_a_burst_beyond_its_sync(serve, tmp_path):
+@pytest.mark.slow
+def test_a_real_worker_runs_no_sql_between_syncs(serve, tmp_path):
     server = serve(workers=1, REFRESHAUTH_SYNC_INTERVAL=3600, SQLALCHEMY_ECHO=True)
     tokens = server.api.login().ok
     assert server.api.call(tokens).outcome == 200
@@ -163,6 +169,8 @@ def test_a_real_worker_runs_no_sql_for_a_burst_beyond_its_sync(serve, tmp_path):
     assert "sqlalchemy" not in server.log.read_text().removeprefix(logged)
 
 
+@pytest.mark.slow
+@pytest.mark.databases
 def test_other_workers_and_later_ones_honour_a_revocation(serve):
     issuer = {"REFRESHAUTH_ISSUER": "https://auth.example"}
     one, other = serve(workers=1, **issuer).api, serve(workers=1, **issuer).api
@@ -187,7 +195,7 @@ def test_a_stale_access_token_still_logs_out(site, api, auth_clock):
         assert api.refresh(tokens).outcome == INVALID_GRANT
 
 
-def test_a_retired_key_logs_nobody_out(site, api):
+def test_a_token_of_a_retired_key_cannot_end_its_session(site, api):
     tokens = api.login().ok
     api.call(tokens)
     site.cli("keys", "retire", site.rows("keys")[0].id)
@@ -205,7 +213,11 @@ def test_the_password_is_checked_twice_only_soon_after_a_revocation(site, api, a
     assert (api.login().outcome, len(asked)) == (200, 3)
 
 
-def test_a_login_after_a_revocation_needs_no_loader(site, api):
-    site.auth.identity_loader(None)
-    site.call("revoke_user", "alice")
-    assert api.call(api.login().ok).outcome == 200
+def test_a_login_after_a_revocation_needs_no_loader(make_site, monkeypatch):
+    monkeypatch.setattr(RefreshAuth, "identity_loader", lambda auth, callback: callback)
+    site = make_site().seed()
+    api = Api(site.app)
+    site.call("revoke_user", "alice", keep="unknown")
+    tokens = api.login().ok
+    assert api.call(tokens).outcome == 200
+    assert "No identity_loader" in api.refresh(tokens).text

@@ -1,4 +1,4 @@
-"""Each row of the rotation table."""
+"""Refresh token rotation, replay detection, the grace window and lifetimes."""
 
 import itertools
 from datetime import timedelta
@@ -10,7 +10,8 @@ from flask_refreshauth import Identity
 from ..support.api import INVALID_GRANT, INVALID_TOKEN, Api
 
 
-def test_login_call_refresh(api):
+@pytest.mark.databases
+def test_a_refresh_gives_new_tokens_for_the_same_session(api):
     first = api.login().ok
     assert (first["token_type"], first["expires_in"]) == ("Bearer", 600)
     assert first["scope"] == "read write sessions"
@@ -68,6 +69,7 @@ def test_a_replay_is_noticed_whatever_scope_it_asks_for(api):
     assert api.refresh(current).outcome == INVALID_GRANT
 
 
+@pytest.mark.databases
 def test_a_retry_within_the_grace_gets_the_same_successor(site, api, auth_clock):
     site.call("update_client", "app", reuse_grace=10)
     old = api.login().ok
@@ -77,7 +79,7 @@ def test_a_retry_within_the_grace_gets_the_same_successor(site, api, auth_clock)
     assert retry["refresh_token"] == first["refresh_token"]
     assert retry["access_token"] != first["access_token"]
     assert api.call(retry).outcome == 200
-    auth_clock.advance(2)  # the retry did not extend the window
+    auth_clock.advance(2)  # The retry did not extend the window.
     assert api.refresh(old).outcome == INVALID_GRANT
     assert api.refresh(first).outcome == INVALID_GRANT
 
@@ -91,7 +93,7 @@ def test_the_grace_covers_only_the_immediate_predecessor(site, api, auth_clock):
 
 
 @pytest.mark.parametrize("event", ["revoked", "stamp", "expired"])
-def test_a_dead_session_has_no_grace(site, api, auth_clock, event):
+def test_an_ended_session_has_no_grace(site, api, auth_clock, event):
     site.call("update_client", "app", reuse_grace=60, absolute_lifetime=30)
     old = api.login().ok
     assert api.refresh(old).outcome == 200
@@ -159,7 +161,7 @@ def test_a_shortened_lifetime_applies_at_once_and_a_longer_one_revives_nothing(
     assert api.refresh(late).outcome == INVALID_GRANT
 
 
-def test_a_failing_loader_does_not_spend_the_token(site, api):
+def test_a_failing_loader_does_not_use_up_the_token(site, api):
     tokens = api.login().ok
     site.auth.identity_loader(lambda subject: 1 / 0)
     assert api.refresh(tokens).status == 500
@@ -168,9 +170,9 @@ def test_a_failing_loader_does_not_spend_the_token(site, api):
 
 
 @pytest.mark.parametrize(
-    ("claims", "words"), [({"at": object()}, "plain JSON"), ({"big": "x" * 9000}, "Put less")]
+    ("claims", "words"), [({"at": object()}, "as JSON"), ({"big": "x" * 9000}, "Put less")]
 )
-def test_claims_that_cannot_be_signed_do_not_spend_the_token(site, api, claims, words):
+def test_claims_that_cannot_be_signed_do_not_use_up_the_token(site, api, claims, words):
     tokens = api.login().ok
     site.auth.identity_loader(lambda name: Identity(name, claims, stamp=site.load(name).stamp))
     assert words in api.refresh(tokens).json["error_description"]
@@ -178,6 +180,7 @@ def test_claims_that_cannot_be_signed_do_not_spend_the_token(site, api, claims, 
     assert api.refresh(tokens).outcome == 200
 
 
+@pytest.mark.slow
 def test_a_thousand_refreshes_leave_one_row(site, api):
     tokens = api.login().ok
     before = {table.name: len(site.sql(table.select())) for table in site.db.metadata.sorted_tables}
@@ -188,7 +191,7 @@ def test_a_thousand_refreshes_leave_one_row(site, api):
     assert after["refreshauth_sessions"] == 1
 
 
-def test_expires_in_is_whole_though_the_clock_moves_during_a_request(
+def test_expires_in_is_the_full_lifetime_even_if_the_clock_moves_during_a_request(
     site, api, auth_clock, monkeypatch
 ):
     readings = itertools.count(auth_clock.now())

@@ -1,4 +1,4 @@
-"""A user's devices, over HTTP, from Python and from the command line."""
+"""Listing and ending a user's sessions, over HTTP, from Python and from the command line."""
 
 from datetime import datetime, timedelta, timezone
 
@@ -24,7 +24,7 @@ def test_the_list_shows_own_devices_and_marks_the_current_one(site, api, auth_cl
     assert [{**each, "current": each["user_agent"] == "Phone"} for each in from_cli] == listed
 
 
-def test_last_use_moves_with_a_refresh_and_expired_sessions_vanish(site, api, auth_clock):
+def test_a_refresh_updates_the_last_use_and_expired_sessions_are_not_listed(site, api, auth_clock):
     tokens, started = api.login().ok, datetime.fromtimestamp(auth_clock.now(), timezone.utc)
     auth_clock.advance(hours=1)
     api.refresh(tokens)
@@ -55,7 +55,7 @@ def test_delete_ends_all_others(api):
     assert [api.call(each).outcome for each in (mine, other, bobs)] == [200, INVALID_TOKEN, 200]
 
 
-def test_the_cap_ends_the_least_recently_used(make_site, auth_clock):
+def test_the_session_limit_ends_the_least_recently_used(make_site, auth_clock):
     api = Api(make_site(REFRESHAUTH_MAX_SESSIONS=2).seed().app)
     oldest, bobs = api.login().ok, api.login("bob").ok
     auth_clock.advance(1)
@@ -77,7 +77,7 @@ def test_the_commands_end_sessions(site, api):
     assert (api.call(two).status, api.refresh(two).status) == (401, 200)
 
 
-def test_a_user_agent_cannot_steer_the_terminal(site, api):
+def test_a_user_agent_cannot_send_escape_codes_to_the_terminal(site, api):
     login_as(api, "\x1b[2J\u202eevil".encode().decode("latin-1"))
     output = site.cli("sessions", "list", "alice")
     assert "[2J\\u202eevil" in output

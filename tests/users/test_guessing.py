@@ -12,17 +12,22 @@ from flask_refreshauth import OAuthError
 from ..support.api import INVALID_CLIENT, INVALID_GRANT, UNAVAILABLE, Api
 from ..support.app import PASSWORD
 from ..support.servers import at_once
+from .limits import (
+    ELSEWHERE,
+    GUESSER,
+    HOME,
+    LIMITS,
+    PER_ACCOUNT,
+    PER_ADDRESS,
+    PER_PAIR,
+    THROTTLED,
+    WINDOW,
+    coming_from,
+    guess,
+    log_in,
+    use_up,
+)
 
-PER_PAIR, PER_ACCOUNT, PER_ADDRESS, WINDOW = 3, 6, 8, 900
-LIMITS = {
-    "REFRESHAUTH_MAX_FAILURES": PER_PAIR,
-    "REFRESHAUTH_MAX_ACCOUNT_FAILURES": PER_ACCOUNT,
-    "REFRESHAUTH_MAX_ADDRESS_FAILURES": PER_ADDRESS,
-    "REFRESHAUTH_ALLOW_HTTP": True,
-}
-THROTTLED = (429, "temporarily_unavailable")
-# Only ever written into a WSGI environ.
-HOME, GUESSER, ELSEWHERE = "192.0.2.1", "198.51.100.1", "203.0.113.1"
 SECRET = "chosen by a person"
 
 
@@ -38,7 +43,7 @@ def job(site):
 
 @pytest.fixture
 def hashed(monkeypatch):
-    """The cost of each run of bcrypt."""
+    """Record the cost factor of each bcrypt call."""
     costs, hashpw = [], bcrypt.hashpw
 
     def record(key, salt):
@@ -47,22 +52,6 @@ def hashed(monkeypatch):
 
     monkeypatch.setattr(bcrypt, "hashpw", record)
     return costs
-
-
-def coming_from(address):
-    return {"environ_base": {"REMOTE_ADDR": address}}
-
-
-def log_in(api, address, username="alice", password=PASSWORD, **form):
-    return api.login(username, password, options=coming_from(address), **form)
-
-
-def guess(api, address, username="alice", times=1):
-    return [log_in(api, address, username, "wrong").outcome for _ in range(times)]
-
-
-def use_up(api, address, username="alice"):
-    assert guess(api, address, username, PER_PAIR) == [INVALID_GRANT] * PER_PAIR
 
 
 def as_job(api, address, secret=SECRET, route="token"):
@@ -92,9 +81,9 @@ def test_an_account_has_a_limit_across_addresses_and_its_sessions_live_on(api):
     tokens = log_in(api, HOME).ok
     for number in range(PER_ACCOUNT):
         assert guess(api, f"198.51.100.{number}") == [INVALID_GRANT]
-    assert log_in(api, HOME).outcome == THROTTLED
-    assert log_in(api, HOME, "bob").outcome == 200
-    assert api.call(api.refresh(tokens, options=coming_from(HOME)).ok).outcome == 200
+    assert log_in(api, ELSEWHERE).outcome == THROTTLED
+    assert log_in(api, ELSEWHERE, "bob").outcome == 200
+    assert api.call(api.refresh(tokens, options=coming_from(ELSEWHERE)).ok).outcome == 200
 
 
 def test_an_address_has_a_limit_across_accounts_and_its_sessions_live_on(api):
@@ -155,7 +144,7 @@ def test_respelling_the_username_gives_no_new_guesses(api):
     assert guess(api, GUESSER, "rossi2") == [INVALID_GRANT]
 
 
-def test_logging_in_as_a_lookalike_forgives_no_failure(site, api):
+def test_logging_in_under_a_similar_name_does_not_reset_the_count(site, api):
     site.add_user("a.lice")
     for _ in range(PER_PAIR):
         assert log_in(api, GUESSER, "a.lice").outcome == 200
@@ -214,8 +203,10 @@ def test_the_apps_own_form_shares_the_count(site, api):
     assert caught.value.status == 429
 
 
+@pytest.mark.slow
+@pytest.mark.databases
 def test_parallel_guesses_at_several_workers_share_one_allowance(serve, job):
-    # Two servers, so that the guesses are sure to reach more than one process.
+    # With two servers, the guesses are sure to reach more than one process.
     servers = [serve(workers=workers, **LIMITS).api for workers in (2, 1)]
 
     def burst(call):
@@ -229,12 +220,14 @@ def test_parallel_guesses_at_several_workers_share_one_allowance(serve, job):
     assert secrets == {INVALID_CLIENT: PER_PAIR, THROTTLED: refused}
 
 
-def test_parallel_honest_logins_wait_their_turn(api, monkeypatch):
-    # So that a busy machine cannot run out the wait.
+@pytest.mark.databases
+def test_parallel_logins_with_the_right_password_all_succeed(api, monkeypatch):
+    # The usual wait could time out on a busy machine.
     monkeypatch.setattr("flask_refreshauth.users.throttle._QUEUE_SECONDS", 60)
     assert {reply.outcome for reply in at_once(*[api.login] * 2 * PER_PAIR)} == {200}
 
 
+@pytest.mark.databases
 def test_a_guess_counts_while_it_is_still_being_checked(site, api, monkeypatch):
     monkeypatch.setattr("flask_refreshauth.users.throttle._QUEUE_SECONDS", 0)
     outcomes, asked = [], []
@@ -262,7 +255,7 @@ def test_a_chosen_client_secret_is_throttled_before_bcrypt(api, job, hashed, aut
     assert as_job(api, GUESSER).outcome == 200
 
 
-def test_a_remembered_secret_is_refused_like_a_wrong_one(api, job):
+def test_a_cached_secret_is_throttled_like_a_wrong_one(api, job):
     assert as_job(api, HOME).outcome == 200
     for address in (GUESSER, HOME):
         for _ in range(PER_PAIR):
@@ -278,20 +271,20 @@ def test_guesses_from_many_addresses_do_not_stop_a_running_client(api, job, make
     assert (as_job(api, ELSEWHERE).outcome, as_job(api, HOME).outcome) == (THROTTLED, 200)
 
 
-def test_guesses_at_a_chosen_secret_stop_no_session(site, api, make_site):
+def test_guesses_at_a_chosen_secret_do_not_block_a_refresh(site, api, make_site):
     client = site.add_client("server", secret=SECRET)
     tokens = log_in(api, HOME, client=client).ok
 
-    def guess_from_all_over(send):
+    def guess_from_many_addresses(send):
         for number in range(PER_ACCOUNT):
             options = coming_from(f"198.51.100.{number}")
             assert send(client=("server", "wrong"), options=options).outcome == INVALID_CLIENT
 
-    guess_from_all_over(api.login)
+    guess_from_many_addresses(api.login)
     worker = Api(make_site(**LIMITS).app)
     tokens = worker.refresh(tokens, client=client, options=coming_from(HOME)).ok
     # Whoever steals a token gets one more allowance, and no more.
-    guess_from_all_over(partial(worker.refresh, tokens))
+    guess_from_many_addresses(partial(worker.refresh, tokens))
     assert (
         worker.refresh(tokens, client=client, options=coming_from(ELSEWHERE)).outcome == THROTTLED
     )

@@ -56,7 +56,7 @@ def test_asking_for_less_narrows_that_access_token_only(api):
     assert api.refresh(narrow).ok["scope"] == "read write sessions"
 
 
-def test_asking_for_more_is_refused_and_spends_nothing(api):
+def test_asking_for_more_is_refused_and_leaves_the_token_usable(api):
     tokens = api.login(scope="read").ok
     assert api.refresh(tokens, scope="read write").outcome == INVALID_SCOPE
     assert api.refresh(tokens).ok["scope"] == "read"

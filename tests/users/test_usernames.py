@@ -1,4 +1,4 @@
-"""Properties of the form under which failed logins are counted."""
+"""Normalizing the usernames under which failed logins are counted."""
 
 import unicodedata
 
@@ -29,6 +29,6 @@ def test_what_a_collation_may_ignore_makes_no_difference(name, ignorable):
 
 @quick()
 @given(name=NAMES)
-def test_plain_names_stay_apart_and_their_variants_join_them(name):
+def test_a_plain_name_is_unchanged_and_its_variants_are_normalized_to_it(name):
     variants = str.maketrans("adeo1", "\uff41\u0111\xe9\xf8\u0661")
     assert normalize_username(name) == normalize_username(name.translate(variants)) == name

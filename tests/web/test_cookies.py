@@ -16,7 +16,7 @@ def cookie_client(site):
 
 
 def page(reply=None, origin=ORIGIN):
-    """What a browser adds to a page's request, after that reply."""
+    """Return the headers that a browser would send after receiving ``reply``."""
     headers = {"Origin": origin} if origin else {}
     if reply is not None:
         headers["Cookie"] = reply.headers["Set-Cookie"].partition(";")[0]
@@ -57,7 +57,7 @@ def test_other_origins_can_neither_log_in_nor_refresh_nor_log_out(api, origin):
     assert refresh(api, page(login)).outcome == 200
 
 
-def test_the_grace_defaults_to_ten_seconds_and_a_loser_leaves_the_cookie(api, auth_clock):
+def test_the_grace_is_ten_seconds_and_a_refused_refresh_leaves_the_cookie(api, auth_clock):
     login = api.login(options=page())
     winner = refresh(api, page(login))
     auth_clock.advance(10)

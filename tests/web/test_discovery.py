@@ -98,3 +98,13 @@ def test_introspect_audience_limits_the_tokens_that_a_service_sees(site, api):
     options = ["--introspect-audience", "reports", "--introspect-audience", "http://localhost"]
     site.cli("clients", "update", "service", *options)
     assert visible() == ["app", "portal"]
+
+
+def test_a_refresh_token_is_not_active_after_its_exp(site, api, auth_clock):
+    service = site.add_client("service", introspect=True)
+    auth_clock.advance(1.5 - auth_clock.now() % 1)  # The session ends half-way through a second.
+    asked = {"client": service, "token": api.login(client=service).ok["refresh_token"]}
+    auth_clock.advance(api.post("introspect", **asked).ok["exp"] - auth_clock.now() - 0.25)
+    assert api.post("introspect", **asked).ok["active"] is True
+    auth_clock.advance(0.5)
+    assert api.post("introspect", **asked).ok == {"active": False}

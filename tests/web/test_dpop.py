@@ -43,13 +43,15 @@ def test_tokens_are_bound_to_the_key(api, key, tokens):
     ("policy", "with_proof", "without"),
     [("off", "Bearer", "Bearer"), ("optional", "DPoP", "Bearer"), ("required", "DPoP", BAD_PROOF)],
 )
-def test_the_policy_decides(site, api, policy, with_proof, without):
+def test_the_clients_policy_decides_whether_tokens_are_bound(
+    site, api, policy, with_proof, without
+):
     site.call("update_client", "app", dpop=policy)
     assert api.login(options=ProofKey().for_token()).ok["token_type"] == with_proof
     assert without in api.login().json.values()
 
 
-def test_a_wrong_key_neither_spends_nor_revokes(site, api, key, tokens):
+def test_a_wrong_key_neither_uses_up_nor_revokes_the_token(site, api, key, tokens):
     site.call("update_client", "app", dpop="optional")
     current = api.refresh(tokens, options=key.for_token()).ok
     for stolen in (current, tokens):
@@ -73,7 +75,7 @@ def test_a_bound_public_client_may_reuse_its_token(site, api, key, tokens):
         assert renewed["refresh_token"] == tokens["refresh_token"]
 
 
-def test_a_proof_must_fit_the_request(api, key, tokens):
+def test_a_proof_must_match_the_request(api, key, tokens):
     now = int(time.time())
     for headers in [
         ProofKey().headers(tokens),
@@ -92,14 +94,14 @@ def test_a_proof_must_fit_the_request(api, key, tokens):
     assert get(api, key.headers(tokens, "HTTP://LocalHost:80/whoami?x#y")).outcome == 200
 
 
-def test_the_host_header_cannot_make_a_proof_fit(site, make_site, key):
+def test_the_host_header_cannot_make_a_proof_match(site, make_site, key):
     api = Api(make_site(REFRESHAUTH_ISSUER="https://api.example").app)
     key.root = "https://api.example"
     tokens, evil = api.login(options=key.for_token()).ok, {"base_url": "https://evil.example"}
     assert get(api, key.headers(tokens, "https://evil.example/whoami"), **evil).status == 401
 
 
-def test_stacked_guards_spend_a_proof_once(site, key):
+def test_stacked_guards_use_a_proof_only_once(site, key):
     site.app.get("/both")(require_token(require_token(scopes="read")(lambda: {})))
     api = Api(site.app)
     headers = key.headers(api.login(options=key.for_token()).ok, "http://localhost/both")
@@ -108,7 +110,7 @@ def test_stacked_guards_spend_a_proof_once(site, key):
 
 @pytest.mark.slow
 @pytest.mark.databases
-def test_a_proof_is_good_once_across_workers(serve, key):
+def test_a_proof_is_accepted_only_once_across_workers(serve, key):
     server = serve()
     api, key.root = server.api, server.url
     options = key.for_token()
