@@ -1,19 +1,23 @@
 """The contract between the core and a feature. It is internal, and may change in any release."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.util import find_spec
-from typing import Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import click
 from flask import Flask, current_app
 
 from .common.errors import ConfigurationError
-from .grants.server import Server
-from .services import Services
-from .storage.schema import Schema
-from .web.routes import Routes
+
+if TYPE_CHECKING:  # A RemoteAuth service can use MCP, and must not import SQLAlchemy or Authlib.
+    from .grants.server import Server
+    from .services import Services
+    from .storage.schema import Schema
+    from .web.routes import Routes
 
 State = TypeVar("State")
 
@@ -31,7 +35,7 @@ class FeatureSetup:
     routes: Routes
     commands: click.Group
 
-    def state_of(self, feature: "type[Feature[State]]") -> State:
+    def state_of(self, feature: type[Feature[State]]) -> State:
         """Return the state of a feature that was installed earlier, such as a required one."""
         state: State = self.app.extensions[feature.extension_key()]
         return state
@@ -43,7 +47,7 @@ class Feature(ABC, Generic[State]):
     One instance may serve several apps, so whatever belongs to an app is kept in its ``State``.
     """
 
-    def requires(self) -> Sequence["Feature[Any]"]:
+    def requires(self) -> Sequence[Feature[Any]]:
         """Return the features to install before this one. Each is installed only once."""
         return ()
 

@@ -112,7 +112,7 @@ def test_deployment(build_app, tmp_path):
     proxied["X-Forwarded-Proto"] = "https"
     assert api.login(password="wonderland", options={"headers": proxied}).outcome == 200
     commands = "".join(blocks(page, "sh")).replace("gunicorn", "gunicorn --check-config")
-    assert "Deleted" in shell(commands, tmp_path)
+    assert "password grant" in shell(commands, tmp_path)  # check warns, but finds no error
 
 
 def test_clients(build_app, tmp_path):

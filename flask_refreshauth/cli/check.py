@@ -82,7 +82,7 @@ def _check_stored_state(services: Services) -> Iterator[Finding]:
             if any(finding.level == "error" for finding in findings):
                 return
             clients = [client for client in services.registry.all() if not client.disabled]
-            if not clients:
+            if not clients and "public" not in services.traits.assumed:  # They register themselves.
                 yield warning(
                     "There is no client. Set REFRESHAUTH_CLIENTS, or run "
                     "'flask refreshauth clients create'."

@@ -91,7 +91,8 @@ class ClientTraits:
 
 def _traits_of_row(row: ClientRow) -> set[str]:
     options = json.loads(row.options)
-    if row.disabled or options.get("configured"):
+    # The traits of self-registered clients are assumed, so purging one leaves nothing in the index.
+    if row.disabled or options.get("configured") or options.get("self_registered"):
         return set()
     return _traits(options, is_public=row.secret_hash is None)
 

@@ -38,6 +38,7 @@ class IntrospectionEndpoint(TokenLookup, rfc7662.IntrospectionEndpoint):
             token.check_client(client)
             and match.token.matches(match.session.secret_hash)
             and is_live(match.session, client.stored, now)
+            and now < int(ends_at(match.session, client.stored))  # the "exp" of the response
         )
 
     def create_introspection_payload(self, token: FoundToken | None) -> dict[str, Any]:

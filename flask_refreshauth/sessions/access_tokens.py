@@ -65,8 +65,8 @@ class TokenSigner:
     ) -> TokenResponse:
         """Sign a token that expires at ``grant.session.access_expires_at``."""
         client, session, details = grant.client, grant.session, grant.details
-        if session.subject.startswith(_CLIENT_SUBJECT_PREFIX):
-            self._refuse_subject_of_client(session.subject)
+        if self.is_subject_of_client(session.subject):
+            raise invalid_grant("This user's subject is reserved for the tokens of a client.")
         claims = app_claims({**details.get("claims", {}), **grant.identity.claims})
         claims.update(sub=session.subject, sid=session.id, exp=int(session.access_expires_at))
         claims["iat"] = int(grant.issued_at)
@@ -111,10 +111,12 @@ class TokenSigner:
         except (TypeError, ValueError) as error:
             raise ConfigurationError(f"The claims cannot be written as JSON: {error}.") from None
 
-    def _refuse_subject_of_client(self, subject: str) -> None:
+    def is_subject_of_client(self, subject: str) -> bool:
+        """Return whether a client's own tokens have this ``sub``, so that no user may have it."""
+        if not subject.startswith(_CLIENT_SUBJECT_PREFIX):
+            return False
         client = self.clients.registry.find(subject.removeprefix(_CLIENT_SUBJECT_PREFIX))
-        if client is not None and "client_credentials" in client.grant_types:
-            raise invalid_grant("This user's subject is reserved for the tokens of a client.")
+        return client is not None and "client_credentials" in client.grant_types
 
     def _add_common_claims(
         self, claims: dict[str, Any], client: StoredClient, scopes: Sequence[str], caller: Caller

@@ -21,6 +21,7 @@ from .verified_token import strings_in
 
 if TYPE_CHECKING:
     from .api_key_cache import ApiKeyCache
+    from .resource import ProtectedResource
 
 EXTENSION_KEY = "refreshauth.verifier"
 
@@ -47,6 +48,7 @@ class Verifier:
         # These are told of each refusal by a guard or by one of our routes.
         self.refusal_hooks: list[Callable[[OAuthError], None]] = []
         self.api_key_issuer: ApiKeyIssuer | None = None  # The ApiKeys feature sets this.
+        self.resource: ProtectedResource | None = None  # The MCP feature sets this.
         self._api_keys: ApiKeyCache | None = None
         # Only results that cannot change are cached: the signature check and the parsed claims.
         self._decode_once = lru_cache(maxsize=_CACHED_TOKENS)(self._decode)
