@@ -8,17 +8,29 @@ from flask import Flask
 from .callbacks import make_sync
 from .common.log import log_event, logger
 
-__all__ = ["logged_in", "login_failed", "refreshed", "replay_detected", "revoked"]
+__all__ = [
+    "factor_added",
+    "factor_failed",
+    "factor_removed",
+    "logged_in",
+    "login_failed",
+    "refreshed",
+    "replay_detected",
+    "revoked",
+]
 
 _signals = Namespace()
 
+factor_added = _signals.signal("factor_added")
+factor_failed = _signals.signal("factor_failed")
+factor_removed = _signals.signal("factor_removed")
 logged_in = _signals.signal("logged_in")
 login_failed = _signals.signal("login_failed")
 refreshed = _signals.signal("refreshed")
 replay_detected = _signals.signal("replay_detected")
 revoked = _signals.signal("revoked")
 
-_WARNINGS = {login_failed.name, replay_detected.name}
+_WARNINGS = {factor_failed.name, login_failed.name, replay_detected.name}
 
 
 def send_signal(app: Flask, event: str, /, **fields: object) -> None:

@@ -12,9 +12,9 @@ from .hooks import SessionHooks
 
 @dataclass(frozen=True)
 class PendingGrants:
-    """Makes ``revoke_user`` and ``restamp`` reach the rows of a feature's table.
+    """Makes ``revoke_user``, ``restamp`` and disconnecting an app reach a feature's table.
 
-    The table needs the columns ``id``, ``stamp_hash`` and an indexed ``subject_hash``.
+    The table needs the columns ``id``, ``client_id``, ``stamp_hash`` and an indexed ``subject_hash``.
     """
 
     database: Database
@@ -24,9 +24,16 @@ class PendingGrants:
     def register(self, hooks: SessionHooks) -> None:
         hooks.user_revoked.append(self._cancel)
         hooks.restamped.append(self._restamp)
+        hooks.disconnected.append(self._cancel_for_client)
 
     def _cancel(self, subject: str, reason: str) -> None:
-        delete = self.table.delete().where(self._of(subject))
+        self._delete(self._of(subject))
+
+    def _cancel_for_client(self, subject: str, client_id: str) -> None:
+        self._delete(self._of(subject) & (self.table.c.client_id == client_id))
+
+    def _delete(self, condition: sa.ColumnElement[bool]) -> None:
+        delete = self.table.delete().where(condition)
         self.database.execute(by_subject(self.database.connection(), delete, self.table))
 
     def _restamp(self, subject: str, old_stamp: str | None, new_stamp: str | None) -> None:

@@ -39,7 +39,11 @@ def auth_clock(monkeypatch: pytest.MonkeyPatch) -> Clock:
 
 @pytest.fixture
 def token_pair(app: Any) -> Iterator[Callable[..., dict[str, Any]]]:
-    """``token_pair(subject, scopes=None, *, roles=None, claims=None, client_id="pytest")``"""
+    """Start a real session without a password, and return its token response.
+
+    The call is ``token_pair(subject, scopes=None, *, roles=None, claims=None, client_id="pytest",
+    second_factor=False)``. With ``second_factor=True``, the token has ``acr="mfa"``.
+    """
     from .tokens import TokenFactory, issuer_of
 
     with issuer_of(app) as issuer:
@@ -47,10 +51,14 @@ def token_pair(app: Any) -> Iterator[Callable[..., dict[str, Any]]]:
 
 
 @pytest.fixture
-def auth_headers(token_pair: Callable[..., dict[str, Any]]) -> Callable[..., dict[str, str]]:
+def auth_headers(
+    app: Any, token_pair: Callable[..., dict[str, Any]]
+) -> Callable[..., dict[str, str]]:
     """Takes the arguments of ``token_pair``, and returns the Authorization header."""
+    from ..verifying.credentials import verifier_of
 
     def headers(*args: Any, **kwargs: Any) -> dict[str, str]:
-        return {"Authorization": f"Bearer {token_pair(*args, **kwargs)['access_token']}"}
+        scheme = verifier_of(app).settings.token_schemes[0]
+        return {"Authorization": f"{scheme} {token_pair(*args, **kwargs)['access_token']}"}
 
     return headers

@@ -9,6 +9,7 @@ from flask import Flask, current_app, has_app_context
 from .. import context
 from ..clients.client import StoredClient
 from ..common import clock
+from ..common.methods import METHODS
 from ..common.scopes import Scopes, parse_scopes
 from ..services import Services
 from ..sessions.caller import Caller
@@ -50,6 +51,7 @@ class TokenFactory:
         roles: str | Iterable[str] | None = None,
         claims: Mapping[str, Any] | None = None,
         client_id: str = _OWN_CLIENT,
+        second_factor: bool = False,
     ) -> dict[str, Any]:
         extra = dict(claims or {})
         if roles is not None:
@@ -70,8 +72,16 @@ class TokenFactory:
                 )
                 asked = " ".join(wanted or ())
                 granted = grant_scopes(asked, client, user if wanted is None else identity)
+            details = {METHODS: ["pwd", "otp"]} if second_factor else {}
             login = Login(
-                client, identity, granted, Caller(), "app", clock.now(), from_test_fixture=True
+                client,
+                identity,
+                granted,
+                Caller(),
+                "app",
+                clock.now(),
+                details,
+                from_test_fixture=True,
             )
             return services.starter.start(login)
 

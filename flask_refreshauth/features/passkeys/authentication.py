@@ -1,0 +1,74 @@
+"""Checking a passkey's signature (WebAuthn 7.2)."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import webauthn
+from webauthn.helpers import base64url_to_bytes, parse_authentication_credential_json
+from webauthn.helpers.structs import AuthenticationCredential, UserVerificationRequirement
+
+from ...common import clock
+from ...storage.database import Database
+from ..challenge.auth_sessions import LIFETIME
+from ..challenge.factor_store import Factor, FactorStore
+from ..challenge.methods import PASSKEY, Method, Question
+from .credentials import StoredPasskey, check_client_data, descriptors, factor_id, parse_credential
+from .relying_party import RelyingParty
+
+
+class PasskeyAuthentication(Method):
+    """A passkey is a second factor, or both factors if the device has verified its user."""
+
+    name = PASSKEY
+    amr = "pop"  # proof of possession of a key, which may be in hardware or in software
+    is_guessable = False
+    identifies_user = True
+    wrong_answer = "The passkey is not registered for this login, or its answer is not valid."
+
+    def __init__(self, database: Database, store: FactorStore, party: RelyingParty) -> None:
+        self._database = database
+        self._store = store
+        self._party = party
+
+    def prompt(self, question: Question, factors: Sequence[Factor]) -> dict[str, Any]:
+        verification = UserVerificationRequirement
+        options = webauthn.generate_authentication_options(
+            rp_id=self._party.id,
+            challenge=bytes.fromhex(question.challenge),
+            timeout=LIFETIME * 1000,
+            allow_credentials=descriptors(factors),
+            user_verification=verification.PREFERRED if question.subject else verification.REQUIRED,
+        )
+        return {"passkey_options": json.loads(webauthn.options_to_json(options))}
+
+    def parse(self, value: object) -> AuthenticationCredential:
+        return parse_credential(value, parse_authentication_credential_json)
+
+    def use(
+        self, parsed: AuthenticationCredential, question: Question, factors: Sequence[Factor]
+    ) -> Factor | None:
+        check_client_data(parsed.response.client_data_json, self._party)
+        factor = self._store.get(factor_id(parsed.raw_id))
+        if factor is None or question.subject not in (None, factor.subject):
+            return None
+        passkey, is_alone = StoredPasskey.of(factor), question.subject is None
+        handle = parsed.response.user_handle
+        if (handle or is_alone) and handle != base64url_to_bytes(passkey.user_handle):
+            return None
+        try:
+            verified = webauthn.verify_authentication_response(
+                credential=parsed,
+                expected_challenge=bytes.fromhex(question.challenge),
+                expected_rp_id=self._party.id,
+                expected_origin=list(self._party.origins),
+                credential_public_key=base64url_to_bytes(passkey.public_key),
+                credential_current_sign_count=factor.counter,
+                require_user_verification=is_alone,
+            )
+        except Exception:  # The library lets many kinds of errors through for malformed input.
+            return None
+        is_first = self._database.transaction(
+            lambda: self._store.advance(factor, verified.new_sign_count, clock.now())
+        )
+        return factor if is_first else None
