@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, nullcontext
+from dataclasses import replace
 from typing import Any
 
 from flask import Flask, current_app, has_app_context
@@ -30,7 +31,8 @@ def issuer_of(app: Flask) -> Iterator[Flask]:
         yield app
         return
     with closing(StandInIssuer(verifier.settings)) as issuer:
-        app.extensions[EXTENSION_KEY] = Verifier(verifier.settings, issuer)
+        app.extensions[EXTENSION_KEY] = stand_in = Verifier(verifier.settings, issuer)
+        stand_in.resource = verifier.resource
         try:
             yield issuer.app
         finally:
@@ -51,6 +53,7 @@ class TokenFactory:
         roles: str | Iterable[str] | None = None,
         claims: Mapping[str, Any] | None = None,
         client_id: str = _OWN_CLIENT,
+        resource: str | None = None,
         second_factor: bool = False,
     ) -> dict[str, Any]:
         extra = dict(claims or {})
@@ -83,6 +86,11 @@ class TokenFactory:
                 details,
                 from_test_fixture=True,
             )
+            if resource is not None:
+                details = {**login.details, "resources": [resource]}
+                login = replace(
+                    login, client=replace(client, audience=(resource,)), details=details
+                )
             return services.starter.start(login)
 
 

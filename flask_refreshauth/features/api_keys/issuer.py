@@ -97,6 +97,8 @@ class KeyIssuer:
         was_idle = not session.in_transaction()
         try:
             with explained_failures, session.no_autoflush:
+                if self.services.signer.is_subject_of_client(subject):
+                    return None
                 return self.services.users.load(subject)
         except OAuthError as error:
             if error.status >= 500:

@@ -48,7 +48,7 @@ def userinfo(source: UserInfoSource, request: Request, server: Server) -> Respon
         token = _authenticate(request, server.verifier)
         client = server.services.registry.find(token.client_id)
         limit_origins(request, client.allowed_origins if client else ())
-        _check_audience(token, client, server.services.settings.audience)
+        _check_audience(token, client, server.verifier)
         _REQUIREMENT.authorize(token)
         return json_response(source.claims_for(token))
     except OAuthError as error:
@@ -87,10 +87,13 @@ def _token_in_body(request: Request) -> str | None:
     return read_body(request, ["access_token"]).get("access_token")
 
 
-def _check_audience(token: VerifiedToken, client: StoredClient | None, our_audience: str) -> None:
+def _check_audience(token: VerifiedToken, client: StoredClient | None, verifier: Verifier) -> None:
     """A client whose tokens are for another API still needs to read its user's claims.
 
     A token that was narrowed to one resource (RFC 8707) is good for nothing else.
     """
-    if {our_audience, *(client.audience if client else ())}.isdisjoint(token.audience):
+    accepted = {verifier.settings.audience, *(client.audience if client else ())}
+    if verifier.resource is not None:
+        accepted.discard(verifier.resource.url)
+    if accepted.isdisjoint(token.audience):
         raise invalid_token("The access token is meant for another audience.", "wrong_audience")
