@@ -8,10 +8,14 @@ import sqlalchemy as sa
 
 from .connections import without_snapshot_isolation
 
+_HAS_SAVEPOINT = "refreshauth.has_savepoint"
+
 
 def protected_read(connection: sa.Connection) -> AbstractContextManager[None]:
     """On PostgreSQL, even a failed read would abort the whole transaction."""
-    return _savepoint(connection) if connection.dialect.name == "postgresql" else nullcontext()
+    if connection.dialect.name != "postgresql" or connection.info.get(_HAS_SAVEPOINT):
+        return nullcontext()
+    return _savepoint(connection)
 
 
 @contextmanager
@@ -46,7 +50,8 @@ def _savepoint(connection: sa.Connection) -> Iterator[None]:
     if is_autocommit(connection):  # There is no transaction, so a savepoint would be an error.
         yield
         return
-    savepoint = connection.begin_nested()
+    savepoint, info = connection.begin_nested(), connection.info
+    had_savepoint, info[_HAS_SAVEPOINT] = info.get(_HAS_SAVEPOINT), True
     try:
         yield
     except BaseException:
@@ -54,4 +59,6 @@ def _savepoint(connection: sa.Connection) -> Iterator[None]:
         with suppress(sa.exc.DBAPIError):
             savepoint.rollback()
         raise
+    finally:
+        info[_HAS_SAVEPOINT] = had_savepoint
     savepoint.commit()

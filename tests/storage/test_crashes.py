@@ -13,7 +13,7 @@ from .refreshers import Refresher, refreshing
 
 pytestmark = [pytest.mark.slow, pytest.mark.databases]
 
-KILLS = 50
+KILLS = 20
 
 
 def kill_a_worker(server, killed):

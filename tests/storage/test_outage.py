@@ -73,6 +73,7 @@ def test_every_route_answers_503_and_then_recovers(api, routes, link, auth_clock
     }
 
 
+@pytest.mark.slow
 def test_a_connection_lost_at_any_point_of_any_route_is_a_503(row_locks, routes, link, auth_clock):
     for name, send in routes.items():
         for packets in itertools.count():

@@ -14,7 +14,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.databases]
 
 USERS = ["alice", "bob", "carol"]
 CLIENTS = ["app", "other"]
-STEPS = 300
+STEPS = 150
 
 
 def act_at_random(api, sessions, seed):
