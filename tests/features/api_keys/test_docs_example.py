@@ -8,7 +8,7 @@ from ...support.docs import blocks
 
 def test_the_example_on_the_page(tmp_path, monkeypatch):
     enable, view = blocks("docs/api-keys.md", "python")
-    readme = blocks("README.md", "python")[0].replace("auth = RefreshAuth(app, db)\n", enable)
+    readme = re.sub(r"(?m)^auth = .*\n", enable, blocks("README.md", "python")[0])
     (tmp_path / "app.py").write_text(readme + view)
     monkeypatch.setenv("FLASK_SECRET_KEY", SECRET_KEY)
     monkeypatch.setenv("FLASK_SQLALCHEMY_DATABASE_URI", "sqlite://")

@@ -3,7 +3,7 @@
 import pytest
 
 from flask_refreshauth import signals
-from flask_refreshauth.features import ApiKeys, DeviceFlow
+from flask_refreshauth.features import ApiKeys, OpenID
 
 from ...support.api import INVALID_TOKEN, Api
 from ...support.servers import at_once, wait_until
@@ -90,9 +90,9 @@ def test_a_key_follows_the_scopes_of_the_client_that_created_it(site, api, token
 
 
 def test_disconnecting_an_app_revokes_the_keys_that_it_created(site, key, tokens, make_site):
-    site = make_site(features=[ApiKeys(), DeviceFlow()])
+    site = make_site(features=[ApiKeys(), OpenID()])
     site.cli("init-db")
-    site.add_client("tool", "read api-keys", public=True, grant_types="device_code refresh_token")
+    site.add_client("tool", "read api-keys", public=True, grant_types="refresh_token")
     api = Api(site.app)
     secret = post_key(api, site.call("issue_tokens", "alice", "tool")).json["secret"]
     assert api.call(secret).outcome == 200

@@ -4,7 +4,9 @@ from datetime import datetime
 
 import pytest
 
-from ...support.api import INVALID_REQUEST, INVALID_TOKEN
+from flask_refreshauth.features import ApiKeys, SecondFactor
+
+from ...support.api import INVALID_REQUEST, INVALID_TOKEN, Api
 from ...support.proofs import ProofKey
 from .conftest import FORBIDDEN, ROUTE, post_key
 
@@ -106,3 +108,11 @@ def test_bad_input_gets_400(api, tokens, keys):
         assert reply.outcome == INVALID_REQUEST, body
     assert keys.list() == []
     assert api.call(tokens, f"{ROUTE}/%00", "DELETE").status == 404
+
+
+def test_a_key_cannot_change_factors(keys, make_site):
+    site = make_site(features=[ApiKeys(), SecondFactor()])
+    site.cli("init-db")
+    api, secret = Api(site.app), keys.create(scopes="read factors").secret
+    assert api.call(api.login().ok, "/oauth/factors/totp", "POST").status == 200
+    assert api.call(secret, "/oauth/factors/totp", "POST").outcome == FORBIDDEN
