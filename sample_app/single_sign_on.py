@@ -1,12 +1,9 @@
 """What other apps learn about a user who logs in to them with OpenID Connect."""
 
-from flask import Blueprint
 from flask_login import logout_user
 
 from .extensions import db, openid
 from .models import User
-
-blueprint = Blueprint("single_sign_on", __name__)
 
 
 @openid.userinfo_loader

@@ -44,7 +44,7 @@ def test_bad_arguments_are_refused():
 
 def test_a_loader_that_returns_something_else_is_named(provider):
     tokens = provider.tokens(scope="openid profile")
-    for result in ("alice", {"updated_at": datetime(2020, 1, 1)}):
+    for result in ("alice", {"updated_at": datetime.fromisoformat("2020-01-01")}):
         provider.openid.userinfo_loader(lambda subject, result=result: result)
         assert "userinfo_loader" in provider.userinfo(tokens).json["error_description"]
 
