@@ -19,6 +19,7 @@ app.config.from_prefixed_env()
 db = flask_sqlalchemy.SQLAlchemy(app)
 
 class User(db.Model):
+    __tablename__ = "users"
     id = db.Column(db.Integer, primary_key=True)
     username = db.Column(db.String(80))
     password_hash = db.Column(db.String(255))

@@ -50,7 +50,7 @@ def test_flask_migrate_only_adds_our_tables(load_app, tmp_path):
     alice.app = deploy(AFTER)["app"]
     assert alice.call() == (200, {"id": 1, "username": "alice"})
     (revision,) = tmp_path.glob("migrations/versions/after*.py")
-    assert "'user'" not in revision.read_text()
+    assert "'users'" not in revision.read_text()
     assert "token_blocklist" not in revision.read_text()
     assert FrontEnd(before["app"]).log_in().call()[0] == 200  # The old release still runs.
 
