@@ -1,6 +1,6 @@
 """The points at which a feature can take part in a session's life."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +20,8 @@ class SessionHooks:
 
     # These run before any session starts. Each returns the login, or raises to refuse it.
     before_login: list[Callable[["Login"], "Login"]] = field(default_factory=list)
+    # These get the subject and the details when the app approves a grant itself. They may raise.
+    before_approval: list[Callable[[str, Mapping[str, Any]], None]] = field(default_factory=list)
     # These get the subject and the reason, inside the transaction that revokes the user.
     user_revoked: list[Callable[[str, str], None]] = field(default_factory=list)
     # These get the subject, the old stamp and the new one, inside the transaction of restamp().

@@ -13,10 +13,11 @@ from ..common.errors import OAuthError, invalid_request
 from ..common.text import is_plain
 from .decoding import BYTE_ORDER_MARK, Pairs, Unreadable, body_pairs, query_pairs
 
-_SECRETS = ("refresh_token", "token", "code", "code_verifier", "client_secret")
+_SECRETS = ("refresh_token", "token", "code", "code_verifier", "client_secret", "auth_session")
 # These never have white space around them, and pasting one often adds a newline.
 _STRIPPED = (*_SECRETS, "client_id")
-CREDENTIALS = (*_SECRETS, "username", "password", "access_token", "client_assertion")
+_TYPED_BY_USERS = ("username", "password", "otp", "recovery_code")
+CREDENTIALS = (*_SECRETS, *_TYPED_BY_USERS, "access_token", "client_assertion")
 _MAX_LENGTHS = {
     "username": limits.MAX_IDENTIFIER_LENGTH,
     "client_id": limits.MAX_IDENTIFIER_LENGTH,

@@ -54,7 +54,8 @@ class DeviceFlow(Feature[Approvals]):
         :param user_code: What the user typed. Case, spaces and dashes do not matter.
         :param subject: The user who approves.
         :param methods: How the app authenticated the user, as for ``issue_tokens``.
-        :raises OAuthError: After too many wrong codes, or if the user may not have the scopes.
+        :raises OAuthError: After too many wrong codes, if the user may not have the scopes, or if
+            the user has a second factor and ``methods`` does not include one.
         """
         approvals, user = self.state(), subject_text(subject)
         return approvals.services.database.call(

@@ -70,6 +70,8 @@ class Approvals:
         identity = self.services.users.load(subject)
         if identity is None:
             raise invalid_grant("The identity_loader does not know this subject.")
+        for check in self.services.hooks.before_approval:
+            check(subject, details)
         pending = self.find(typed, subject)
         # The time of the user's login is unknown, so the session will not pass a max_age.
         user = BrowserUser(identity, None, details)
