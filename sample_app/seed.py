@@ -63,7 +63,7 @@ def _clients(issuer: str) -> dict[str, dict[str, Any]]:
         },
         "swagger": {
             "name": "Swagger UI",
-            "scopes": "account admin notes:read notes:write sessions",
+            "scopes": f"{_ALL_SCOPES} openid profile",
             "grant_types": ["authorization_code", "refresh_token"],
             "redirect_uris": [
                 f"{root}/docs/oauth2-redirect.html"

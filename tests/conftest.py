@@ -39,7 +39,8 @@ def database_url(scratch_database, tmp_path):
         return f"sqlite:///{tmp_path}/test.db"
     with scratch_database.begin() as connection:
         tables = sa.inspect(connection).get_sorted_table_and_fkc_names()
-        if names := [name for name, _ in reversed(tables) if name]:
+        quote = connection.dialect.identifier_preparer.quote
+        if names := [quote(name) for name, _ in reversed(tables) if name]:
             connection.exec_driver_sql(f"DROP TABLE {', '.join(names)}")
     return scratch_database.url.render_as_string(hide_password=False)
 

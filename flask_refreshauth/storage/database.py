@@ -158,7 +158,11 @@ class Database:
     def execute(
         self, statement: sa.Executable, parameters: Parameters | None = None
     ) -> sa.CursorResult[Any]:
-        return self.connection().execute(statement, parameters)
+        connection = self.connection()
+        if not self.is_joined():
+            return connection.execute(statement, parameters)
+        with protected_read(connection):
+            return connection.execute(statement, parameters)
 
     def select_locked(
         self, query: sa.Select[Any], *, skip_locked: bool = False
