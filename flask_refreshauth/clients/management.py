@@ -38,26 +38,33 @@ class ClientManager:
         secret: str | None = None,
         public: bool = False,
     ) -> Client:
-        check_client_id(client_id)
-        self._refuse_if_configured(client_id)
-        if public and secret is not None:
-            raise ValueError("A public client has no secret.")
-        generated, secret_hash = (
-            (None, None) if public else make_secret(secret, self.settings.bcrypt_rounds)
-        )
-        row = self._with_options(new_row(client_id, secret_hash), options)
-
-        def work() -> None:
-            stored = self.store.lock_or_add(row)
-            if not self.registry.is_defined(stored):  # It was in the settings once.
-                self._revoked(stored, "client_deleted")
-                self.store.save(row)
-            elif stored.generation != row.generation:
-                raise ValueError(f"The client {client_id!a} exists already.")
-            self.traits.invalidate(client_id)
-
-        self.database.transaction(work)
+        row, generated = self._prepare(client_id, options, secret, public)
+        self.database.transaction(lambda: self._insert(row))
         return self.registry.from_row(row).describe(generated)
+
+    def create_in_transaction(
+        self, client_id: str, options: Mapping[str, Any], *, public: bool
+    ) -> Client:
+        """Like ``create``, but the caller commits."""
+        row, generated = self._prepare(client_id, options, None, public)
+        self._insert(row)
+        return self.registry.from_row(row).describe(generated)
+
+    def redefine_in_transaction(
+        self, row: ClientRow, options: Mapping[str, Any], *, public: bool
+    ) -> StoredClient:
+        """Change a locked client that has no usable secret. The caller commits.
+
+        Unlike ``update``, this can turn a public client into one with ``jwks``, and back.
+        """
+        if not public:
+            row = row._replace(secret_hash=row.secret_hash or make_secret(None, 0)[1])
+        elif row.secret_hash is not None:  # Its refresh tokens would now work without the key.
+            row = self._revoked(row, "revoke_client")._replace(secret_hash=None)
+        row = self._with_options(row, options)
+        self.store.save(row)
+        self.traits.invalidate(row.id)
+        return self.registry.from_row(row)
 
     def update(
         self, client_id: str, options: Mapping[str, Any], *, disabled: bool | None = None
@@ -121,6 +128,28 @@ class ClientManager:
 
         if lifetime > client.longest_access_lifetime:
             self._change(client.client_id, change)
+
+    def _prepare(
+        self, client_id: str, options: Mapping[str, Any], secret: str | None, public: bool
+    ) -> tuple[ClientRow, str | None]:
+        """Return the row of a new client, and its secret if that was generated."""
+        check_client_id(client_id)
+        self._refuse_if_configured(client_id)
+        if public and secret is not None:
+            raise ValueError("A public client has no secret.")
+        generated, secret_hash = (
+            (None, None) if public else make_secret(secret, self.settings.bcrypt_rounds)
+        )
+        return self._with_options(new_row(client_id, secret_hash), options), generated
+
+    def _insert(self, row: ClientRow) -> None:
+        stored = self.store.lock_or_add(row)
+        if not self.registry.is_defined(stored):  # It was in the settings once.
+            self._revoked(stored, "client_deleted")
+            self.store.save(row)
+        elif stored.generation != row.generation:
+            raise ValueError(f"The client {row.id!a} exists already.")
+        self.traits.invalidate(row.id)
 
     def _refuse_if_configured(self, client_id: str) -> None:
         if client_id in self.registry.configured:

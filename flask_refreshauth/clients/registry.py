@@ -2,7 +2,9 @@
 
 import json
 import secrets
+from collections.abc import Callable, Mapping
 from functools import lru_cache
+from typing import Any
 
 from ..common import clock
 from ..config import Settings
@@ -30,6 +32,8 @@ class ClientRegistry:
     def __init__(self, settings: Settings, database: Database, store: ClientStore) -> None:
         self.options = ClientOptions(settings.policy)
         self.configured: dict[str, ConfiguredClient] = {}
+        # Each of these gets a stored client's options, and returns the options that apply.
+        self.option_hooks: list[Callable[[Mapping[str, Any]], Mapping[str, Any]]] = []
         self.from_row = lru_cache(maxsize=1024)(self._parse)
         self._settings = settings
         self._database = database
@@ -83,6 +87,8 @@ class ClientRegistry:
             row = row._replace(secret_hash=configured.secret_hash, previous_secret_hash=None)
         else:
             options = json.loads(row.options)
+            for hook in self.option_hooks:
+                options = hook(options)
         return StoredClient(
             client_id=row.id,
             public=row.secret_hash is None,

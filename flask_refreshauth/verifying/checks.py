@@ -8,7 +8,13 @@ from ..common.errors import ConfigurationError, OAuthError, invalid_token
 from .access_token import AccessToken
 from .app_callbacks import CALLBACKS_KEY
 from .challenges import add_challenge
-from .credentials import authenticate_request, authenticate_text, read_authorization, verifier_of
+from .credentials import (
+    authenticate_request,
+    authenticate_text,
+    read_authorization,
+    resource_of,
+    verifier_of,
+)
 from .current import remember_token
 from .requirement import Conditions, Requirement
 from .responses import EarlyResponse, as_server_error
@@ -26,6 +32,7 @@ def check_request(request: Request, requirement: Requirement) -> AccessToken | N
     if request.method == "OPTIONS" and "HTTP_ACCESS_CONTROL_REQUEST_METHOD" in request.environ:
         # A CORS preflight never has a token, so it is answered without running the view.
         raise EarlyResponse(app.make_default_options_response())
+    verified = None
     try:
         verifier = verifier_of(app)
         verified = authenticate_request(request, verifier)
@@ -38,9 +45,14 @@ def check_request(request: Request, requirement: Requirement) -> AccessToken | N
     except ConfigurationError as error:
         raise as_server_error(error) from None
     except OAuthError as error:
-        used_dpop = read_authorization(request)[0] == "dpop"
-        scheme = _advertised_scheme(request, verifier)
-        add_challenge(error, requirement, scheme, used_dpop=used_dpop)
+        add_challenge(
+            error,
+            requirement,
+            _advertised_scheme(request, verifier),
+            used_dpop=read_authorization(request)[0] == "dpop",
+            resource=resource_of(request, verifier),
+            granted=() if verified is None else verified.scopes,
+        )
         if not is_own_route(request):  # Our routes report all of their refusals.
             verifier.report_refusal(error)
         if refusal := as_connection_refusal(error):
@@ -133,7 +145,7 @@ def _admit(app: Flask, token: AccessToken, requirement: Requirement) -> None:
 
 
 def _advertised_scheme(request: Request, verifier: Verifier) -> str:
-    if "bearer" in verifier.schemes or is_own_route(request):
+    if "bearer" in verifier.schemes or is_own_route(request) or resource_of(request, verifier):
         return "Bearer"
     return verifier.settings.token_schemes[0]
 

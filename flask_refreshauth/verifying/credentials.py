@@ -7,6 +7,7 @@ from flask import Flask, Request
 from ..common import clock
 from ..common.errors import ConfigurationError, invalid_proof, invalid_request, invalid_token
 from .dpop import accept_proof
+from .resource import ProtectedResource
 from .transport import is_own_route, request_urls, require_tls
 from .verifier import EXTENSION_KEY, VerifiedToken, Verifier
 
@@ -23,6 +24,14 @@ def verifier_of(app: Flask) -> Verifier:
     return verifier
 
 
+def resource_of(request: Request, verifier: Verifier) -> ProtectedResource | None:
+    """Return the MCP endpoint if the request is for it."""
+    resource = verifier.resource
+    if resource is None or request.path not in resource.paths or is_own_route(request):
+        return None
+    return resource
+
+
 def read_authorization(request: Request) -> tuple[str, str]:
     """Return the scheme of the Authorization header in lower case, and the text after it."""
     scheme, _, text = request.environ.get("HTTP_AUTHORIZATION", "").strip().partition(" ")
@@ -36,10 +45,11 @@ def authenticate_request(request: Request, verifier: Verifier) -> VerifiedToken 
     token. Only the DPoP proof is remembered, because it can be used only once.
     """
     scheme, text = read_authorization(request)
+    resource = resource_of(request, verifier)
     has_token = (
         scheme in verifier.schemes
         or scheme == "dpop"
-        or (scheme == "bearer" and is_own_route(request))
+        or (scheme == "bearer" and (resource is not None or is_own_route(request)))
     )
     query = request.query_string
     if query and b"access_token" in query and "access_token" in parse_qs(query.decode("latin-1")):
@@ -51,7 +61,7 @@ def authenticate_request(request: Request, verifier: Verifier) -> VerifiedToken 
     if not has_token:
         return None
     require_tls(request.environ, verifier.settings)
-    token = authenticate_text(text, verifier)
+    token = authenticate_text(text, verifier, resource)
     if scheme == "dpop":
         _check_possession(request, verifier, token, text)
     elif token.key_thumbprint is not None:  # RFC 9449 7.2
@@ -60,10 +70,15 @@ def authenticate_request(request: Request, verifier: Verifier) -> VerifiedToken 
     return token
 
 
-def authenticate_text(text: str, verifier: Verifier) -> VerifiedToken:
-    """Return the token if it is valid for this app. The caller checks its DPoP binding."""
+def authenticate_text(
+    text: str, verifier: Verifier, resource: ProtectedResource | None = None
+) -> VerifiedToken:
+    """Return the token if it is valid for the resource, or else for the rest of this app.
+
+    The caller checks its DPoP binding.
+    """
     token = verifier.verify(text, clock.now())
-    if verifier.settings.audience not in token.audience:
+    if (verifier.settings.audience if resource is None else resource.url) not in token.audience:
         raise invalid_token("The access token is meant for another audience.", "wrong_audience")
     return token
 

@@ -1,5 +1,7 @@
 """The extension for a service that has no database and accepts another app's tokens."""
 
+from collections.abc import Iterable
+from typing import Protocol, runtime_checkable
 from urllib.parse import urlsplit
 
 from flask import Flask
@@ -12,16 +14,32 @@ from .setup import VerifyingExtension
 from .verifier import Verifier
 
 
+@runtime_checkable
+class ServiceFeature(Protocol):
+    """A feature that has a part to play in a service, as MCP does."""
+
+    def install_on_service(self, app: Flask, verifier: Verifier) -> None: ...
+
+
 class RemoteAuth(VerifyingExtension):
     """Lets a separate service verify tokens, by fetching the issuer's keys and revocations.
 
     It needs the settings REFRESHAUTH_ISSUER, REFRESHAUTH_CLIENT_ID and REFRESHAUTH_CLIENT_SECRET.
 
     :param app: The Flask app. If it is omitted, call ``init_app`` later.
+    :param features: A list with one ``MCP(url=...)``, if this service has an MCP endpoint.
     """
 
-    def __init__(self, app: Flask | None = None) -> None:
+    def __init__(
+        self, app: Flask | None = None, *, features: Iterable[ServiceFeature] = ()
+    ) -> None:
         super().__init__()
+        self._features = list(features)
+        if len(self._features) > 1 or not all(map(_is_service_feature, self._features)):
+            raise ConfigurationError(
+                "The only feature of RemoteAuth is MCP, as in features=[MCP(url=...)]. "
+                "The other features belong to the app that issues tokens."
+            )
         if app is not None:
             self.init_app(app)
 
@@ -53,4 +71,11 @@ class RemoteAuth(VerifyingExtension):
                 "For development only, set REFRESHAUTH_ALLOW_HTTP = True."
             )
         feed = HttpFeed(settings, settings.client_id, settings.client_secret)
-        self._install_verifier(app, Verifier(settings, feed))
+        verifier = Verifier(settings, feed)
+        for feature in self._features:
+            feature.install_on_service(app, verifier)
+        self._install_verifier(app, verifier)
+
+
+def _is_service_feature(candidate: object) -> bool:
+    return isinstance(candidate, ServiceFeature) and not isinstance(candidate, type)

@@ -2,10 +2,6 @@
 
 from dataclasses import dataclass
 
-from flask import Request
-
-from .transport import is_own_route
-
 
 @dataclass(frozen=True, slots=True)
 class ProtectedResource:
@@ -16,6 +12,3 @@ class ProtectedResource:
     metadata_url: str
     scopes: tuple[str, ...]
     default_scopes: tuple[str, ...]
-
-    def is_target_of(self, request: Request) -> bool:
-        return request.path in self.paths and not is_own_route(request)

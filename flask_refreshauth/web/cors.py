@@ -6,14 +6,12 @@ from flask import Request, Response
 
 from ..common.errors import ConfigurationError, UnavailableError
 from ..services import Services
+from ..verifying.cors import allow_any_origin, allow_origin_with_cookies
+
+# Only self-registered clients have this in their allowed_origins. It never allows cookies.
+ANY_ORIGIN = "*"
 
 _CLIENT_ORIGINS = "refreshauth.origins"
-_EXPOSED = "Retry-After, WWW-Authenticate"
-_PREFLIGHT = {
-    "Access-Control-Allow-Methods": "GET, POST, DELETE",
-    "Access-Control-Allow-Headers": "Authorization, Content-Type, DPoP",
-    "Access-Control-Max-Age": "600",
-}
 
 
 def limit_origins(request: Request, origins: Collection[str]) -> None:
@@ -24,20 +22,12 @@ def limit_origins(request: Request, origins: Collection[str]) -> None:
 def add_cors_headers(
     request: Request, response: Response, services: Services, *, is_public: bool
 ) -> None:
-    origin = request.environ.get("HTTP_ORIGIN")
-    if is_public:
-        response.headers["Access-Control-Allow-Origin"] = "*"
-    elif origin is None:
-        return
-    else:
+    if is_public or ANY_ORIGIN in request.environ.get(_CLIENT_ORIGINS, ()):
+        allow_any_origin(request, response)
+    elif (origin := request.environ.get("HTTP_ORIGIN")) is not None:
         response.vary.add("Origin")
-        if not _is_allowed(origin, request, services):
-            return
-        response.headers["Access-Control-Allow-Origin"] = origin
-        response.headers["Access-Control-Allow-Credentials"] = "true"
-    response.headers["Access-Control-Expose-Headers"] = _EXPOSED
-    if request.method == "OPTIONS":
-        response.headers.update(_PREFLIGHT)
+        if _is_allowed(origin, request, services):
+            allow_origin_with_cookies(request, response, origin)
 
 
 def _is_allowed(origin: str, request: Request, services: Services) -> bool:

@@ -11,6 +11,7 @@ from ...storage.purge import DeadRows
 from ...storage.schema import NAME, TIME, Schema, index, optional, primary_key, required
 from ...storage.statements import for_keys, insert_or_lock
 from ...storage.tables import Tables
+from ..connected_apps.storage import define_table as define_consents_table
 
 # The client option that says how a client registered itself. The client's row is the authority,
 # because an administrator may delete the client and create another with the same id.
@@ -42,6 +43,7 @@ class RegistrationStore:
         self._database = database
         self._table = table
         self._clients = tables.clients
+        self._consents = define_consents_table(database.schema)
         self._locks = tables.locks
 
     def get(self, client_id: str) -> RegistrationRow | None:
@@ -73,6 +75,10 @@ class RegistrationStore:
         columns = self._table.c
         query = sa.select(columns.id).where(columns.unused_since < before)
         return self._database.execute(query.order_by(columns.unused_since).limit(1)).scalar()
+
+    def forget_consents(self, client_id: str) -> None:
+        consents = self._consents
+        self._database.execute(consents.delete().where(consents.c.client_id == client_id))
 
     def expired_clients(self, now: float, configured: Collection[str]) -> DeadRows:
         """A disabled client stays. Otherwise its document would register it again."""

@@ -1,0 +1,136 @@
+"""Client ID metadata documents: a client whose id is the URL of its own description.
+
+This follows draft-ietf-oauth-client-id-metadata-document. The stored client is the cache, so all
+workers share it, and it is bounded and purged like any other self-registered client.
+"""
+
+import logging
+import re
+import time
+from dataclasses import dataclass
+from urllib.parse import urlsplit
+
+from flask import Request
+
+from ...clients.client import StoredClient
+from ...common import clock
+from ...common.errors import OAuthError
+from ...common.log import log_event
+from ...services import Services
+from ...verifying.resource import ProtectedResource
+from . import fetching
+from .client_metadata import (
+    PUBLIC,
+    SIGNED,
+    ClientMetadata,
+    Json,
+    invalid_metadata,
+    parse_object,
+    read_list,
+    read_metadata,
+    read_text,
+)
+from .client_rules import has_document
+from .clients import SelfRegisteredClients
+from .rate_limit import RateLimit
+
+_MAX_DOCUMENT_BYTES = 5 * 1024
+_MAX_JWKS_BYTES = 16 * 1024
+_SHORTEST_CACHE, _DEFAULT_CACHE, _LONGEST_CACHE = 60, 3600, 86400
+_MAX_AGE = re.compile(r'\bmax-age="?([0-9]{1,12})')
+
+
+@dataclass(frozen=True)
+class MetadataDocuments:
+    """Turns a document into a stored client when a browser brings its URL to ``authorize``."""
+
+    services: Services
+    resource: ProtectedResource
+    clients: SelfRegisteredClients
+    limit: RateLimit
+
+    def load(self, request: Request, client_id: str) -> None:
+        if not client_id.startswith("https://"):
+            return
+        known = self.services.registry.find(client_id)
+        if known is not None and not self._is_stale(known):
+            return
+        self._check_url(client_id)
+        # This commits, so no database connection is held while we wait for the other server.
+        self.limit.count(request, "document")
+        try:
+            metadata, lifetime = self._fetch(client_id, known)
+        except fetching.FetchError as error:
+            log_event(logging.WARNING, "document_failed", client_id=client_id, cause=str(error))
+            raise _refusal("The client's metadata document could not be fetched.") from None
+        self.clients.save_document(client_id, metadata, clock.now() + lifetime)
+
+    def _is_stale(self, client: StoredClient) -> bool:
+        """An administrator's own client is never fetched, even if its id is a URL."""
+        if client.disabled or not has_document(client):
+            return False
+        row = self.clients.store.get(client.client_id)
+        return row is None or clock.now() >= (row.document_expires_at or 0)
+
+    def _check_url(self, url: str) -> None:
+        if not fetching.is_fetchable(url):
+            raise _refusal(
+                "A client_id that is a URL needs a lower-case domain name and a path. It cannot "
+                "have a port, a query, a fragment, an escape or a dot segment."
+            )
+        # A file that a user uploaded could otherwise appear to be published by the app itself.
+        own_urls = (self.services.settings.issuer, self.resource.url)
+        if urlsplit(url).hostname in {urlsplit(each).hostname for each in own_urls}:
+            raise _refusal("A client's metadata document cannot be on this server's own host.")
+
+    def _fetch(self, url: str, known: StoredClient | None) -> tuple[ClientMetadata, int]:
+        deadline = time.monotonic() + fetching.TIME_LIMIT
+        fetched = fetching.fetch_json(url, _MAX_DOCUMENT_BYTES, deadline)
+        try:
+            document = parse_object(fetched.body)
+            named = read_text(document, "client_id")
+            metadata = _read_document(document, deadline) if named == url else None
+        except OAuthError as error:
+            cause = f"The client's metadata document is not valid. {error.description}"
+            raise _refusal(cause) from None
+        if metadata is None:
+            if named and known is not None:  # The URL now belongs to another client.
+                self.services.clients.revoke(url)
+            raise _refusal("The client_id in the client's metadata document is not its URL.")
+        return metadata, _cache_lifetime(fetched.cache_control)
+
+
+def _read_document(document: Json, deadline: float) -> ClientMetadata:
+    if "client_secret" in document or "client_secret_expires_at" in document:
+        raise invalid_metadata("A public document cannot have a client_secret.")
+    method = _choose_auth_method(document)
+    if method == SIGNED and "jwks_uri" in document:
+        if "jwks" in document:
+            raise invalid_metadata("It cannot have both jwks and jwks_uri.")
+        keys = fetching.fetch_json(read_text(document, "jwks_uri"), _MAX_JWKS_BYTES, deadline)
+        document = {**document, "jwks": parse_object(keys.body)}
+    return read_metadata(document, method)
+
+
+def _choose_auth_method(document: Json) -> str:
+    offered = read_list(document, "token_endpoint_auth_methods_supported")
+    single = read_text(document, "token_endpoint_auth_method")
+    if any(method.startswith("client_secret") for method in (*offered, single)):
+        raise invalid_metadata("It cannot use a method of authentication with a shared secret.")
+    for method in (SIGNED, PUBLIC):
+        if method in (offered or [single or PUBLIC]):
+            return method
+    raise invalid_metadata(f"Its method of authentication must be {PUBLIC} or {SIGNED}.")
+
+
+def _cache_lifetime(cache_control: str) -> int:
+    directives = cache_control.lower()
+    if "no-store" in directives or "no-cache" in directives:
+        return _SHORTEST_CACHE
+    max_age = _MAX_AGE.search(directives)
+    seconds = int(max_age[1]) if max_age else _DEFAULT_CACHE
+    return min(max(seconds, _SHORTEST_CACHE), _LONGEST_CACHE)
+
+
+def _refusal(description: str) -> OAuthError:
+    return OAuthError("invalid_client", description)

@@ -1,0 +1,113 @@
+"""Dynamic client registration (RFC 7591), for clients that have no metadata document."""
+
+import secrets
+from typing import Any
+
+from authlib.oauth2 import OAuth2Error, rfc7591
+from authlib.oauth2.rfc6749 import JsonPayload, JsonRequest
+from flask import Request, Response
+
+from ...clients.client import Client
+from ...common import clock
+from ...grants.server import Server, from_authlib
+from ...verifying.resource import ProtectedResource
+from ...verifying.responses import json_response
+from ...web.body import body_of
+from .client_metadata import PUBLIC, SIGNED, Json, parse_object, read_metadata, read_text
+from .clients import SelfRegisteredClients
+from .rate_limit import RateLimit
+
+_DEFAULT_METHOD = "client_secret_basic"  # RFC 7591 2
+_AUTH_METHODS = [PUBLIC, _DEFAULT_METHOD, "client_secret_post", SIGNED]
+
+
+class _Payload(JsonPayload):
+    def __init__(self, values: Json) -> None:
+        self._values = values
+
+    @property
+    def data(self) -> Json:
+        return self._values
+
+
+class _Registration(JsonRequest):
+    """Holds only values whose types have been checked, because Authlib assumes them."""
+
+    payload: Any
+
+    def __init__(self, request: Request, resource: ProtectedResource) -> None:
+        super().__init__("POST", "https://localhost/")  # The route has already required HTTPS.
+        given = parse_object(body_of(request))
+        method = read_text(given, "token_endpoint_auth_method") or _DEFAULT_METHOD
+        self.http = request
+        self.metadata = metadata = read_metadata(given, method)
+        # The scope is only echoed. Clients register with what they need first, and ask for more
+        # later without registering again.
+        named = read_text(given, "scope").split()
+        scopes = [each for each in resource.scopes if each in named] or resource.default_scopes
+        accepted = {
+            "client_name": metadata.name,
+            "redirect_uris": metadata.redirect_uris,
+            "grant_types": metadata.grant_types,
+            "response_types": ["code"],
+            "token_endpoint_auth_method": method,
+            "jwks": metadata.jwks,
+            "scope": " ".join(scopes),
+        }
+        self.payload = _Payload({name: value for name, value in accepted.items() if value})
+
+
+class _Claims(rfc7591.ClientMetadataClaims):
+    def validate_redirect_uris(self) -> None:
+        """They have been checked. Authlib would refuse com.example.app:/done, which has no host."""
+
+    def validate_jwks(self) -> None:
+        """They have been checked by the rules that apply to every client's keys."""
+
+
+class RegistrationEndpoint(rfc7591.ClientRegistrationEndpoint):
+    """Anyone may register, within the limits. A client gets nothing until a user allows it."""
+
+    def __init__(
+        self,
+        server: Server,
+        resource: ProtectedResource,
+        clients: SelfRegisteredClients,
+        limit: RateLimit,
+    ) -> None:
+        super().__init__(server, [_Claims])
+        self._resource = resource
+        self._clients = clients
+        self._limit = limit
+
+    def create_endpoint_request(self, request: Request) -> _Registration:
+        return _Registration(request, self._resource)
+
+    def authenticate_token(self, request: _Registration) -> bool:
+        """Registration is open, so there is no initial access token (RFC 7591 3)."""
+        return True
+
+    def get_server_metadata(self) -> Json:
+        return {"token_endpoint_auth_methods_supported": _AUTH_METHODS}
+
+    def generate_client_info(self, request: _Registration) -> Json:
+        """The secret is generated when the client is stored, like that of any other client."""
+        client_id = f"mcp-{secrets.token_hex(16)}"
+        return {"client_id": client_id, "client_id_issued_at": int(clock.now())}
+
+    def save_client(
+        self, client_info: Json, client_metadata: Json, request: _Registration
+    ) -> Client:
+        self._limit.count(request.http, "registration")
+        return self._clients.add(client_info["client_id"], request.metadata)
+
+    def generate_client_registration_info(self, client: Client, request: _Registration) -> Any:
+        return client.secret and {"client_secret": client.secret, "client_secret_expires_at": 0}
+
+
+def register(endpoint: RegistrationEndpoint, request: Request, server: Server) -> Response:
+    try:
+        status, body, _ = endpoint(endpoint.create_endpoint_request(request))
+    except OAuth2Error as error:
+        raise from_authlib(error) from None
+    return json_response(body, status)
