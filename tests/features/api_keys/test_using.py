@@ -14,7 +14,7 @@ from flask_refreshauth import (
     require_token,
     verify_token,
 )
-from flask_refreshauth.features import ApiKeys
+from flask_refreshauth.features import MCP, ApiKeys
 from flask_refreshauth.verifying import api_key_cache
 
 from ...support.api import INVALID_TOKEN, Api
@@ -62,6 +62,13 @@ def test_a_key_is_only_for_the_bearer_scheme_and_its_audience(api, keys, key):
     assert as_dpop.outcome == INVALID_TOKEN
     assert "audience" in api.call(keys.create(audience="reports").secret).text
     assert api.refresh(key.secret).status == 400
+
+
+def test_an_mcp_endpoint_needs_a_key_of_its_own(keys, key, make_site):
+    api = Api(make_site(features=[ApiKeys(), MCP(path="/write", scopes="write")]).app)
+    own = keys.create(audience="http://localhost/write")
+    assert [api.call(each.secret, "/write").outcome for each in (key, own)] == [INVALID_TOKEN, 200]
+    assert [api.call(each.secret).outcome for each in (key, own)] == [200, INVALID_TOKEN]
 
 
 def test_a_cached_key_stops_at_its_expiry(api, keys, auth_clock):
