@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from functools import wraps
 from typing import TYPE_CHECKING, Any, TypeVar, overload
 
 from flask import Blueprint, Flask, has_request_context
@@ -71,13 +72,22 @@ class Guard:
         try:
             check_request(current_request(), self.requirement)
         except OAuthError as error:
-            refusal = as_connection_refusal(error) or EarlyResponse(view_error_response(error))
-            raise refusal from None
+            raise _as_refusal(error) from None
 
     def protect(self, view: ViewFunction) -> Any:
         """Return a function that checks the request and then calls the view."""
-        guarded = wrap(view, self.enforce)
-        add_requirement(guarded, self.requirement)
+        requirement = self.requirement
+
+        def guarded_view(*args: Any, **kwargs: Any) -> Any:
+            try:  # This repeats enforce(), to save a call on the most common path.
+                check_request(current_request(), requirement)
+            except OAuthError as error:
+                raise _as_refusal(error) from None
+            return view(*args, **kwargs)
+
+        is_async = inspect.iscoroutinefunction(view)
+        guarded = wrap(view, self.enforce) if is_async else wraps(view)(guarded_view)
+        add_requirement(guarded, requirement)
         return guarded
 
     def hook_for(self, guarded: Flask | Blueprint, *, public_static: bool = False) -> ViewFunction:
@@ -142,6 +152,10 @@ def as_guard(candidate: object) -> Guard | None:
         return None
     candidate._unused_in = None
     return candidate
+
+
+def _as_refusal(error: OAuthError) -> Exception:
+    return as_connection_refusal(error) or EarlyResponse(view_error_response(error))
 
 
 def _check_is_view_function(target: Any) -> None:

@@ -1,0 +1,65 @@
+"""The description of the sample's own routes."""
+
+from ..models import ROLES
+from .builders import FLAG, INTEGER, OBJECT, TEXT, Json, array, named, obj, operation, text, token
+
+_NOTE, _USER = named("Note"), named("User")
+_NOTE_TEXT = obj({"text": text(1, 10_000)})
+_ROLE, _DISABLED = {"role": {"enum": ROLES}}, {"disabled": FLAG}
+_API_KEY: Json = {"api_key": []}
+_READ, _WRITE = [*token("notes:read"), _API_KEY], [*token("notes:write"), _API_KEY]
+_JSON_RPC = {"jsonrpc": {"const": "2.0"}}
+_JSON_RPC_ID = {"id": {"type": ["integer", "string"]}}
+
+SCHEMAS = {
+    "Note": obj({"id": INTEGER, "text": TEXT}),
+    "User": obj({"id": INTEGER, "username": TEXT, **_ROLE, **_DISABLED}),
+}
+
+PATHS = {
+    "/notes": {
+        "get": operation("List your notes", _READ, obj({"notes": array(_NOTE)})),
+        "post": operation("Add a note", _WRITE, _NOTE, status=201, json=_NOTE_TEXT),
+    },
+    "/notes/{note_id}": {
+        "get": operation("Read a note", _READ, _NOTE),
+        "put": operation("Change a note", _WRITE, _NOTE, json=_NOTE_TEXT),
+        "delete": operation("Delete a note", _WRITE),
+    },
+    "/me": {
+        "get": operation(
+            "Show the token's user",
+            token(),
+            {"allOf": [_USER, obj({"client_id": TEXT, "scopes": array(TEXT)})]},
+        )
+    },
+    "/me/export": {
+        "get": operation(
+            "Export your data. This needs a second factor from the last five minutes.",
+            token("account"),
+            {"allOf": [_USER, obj({"notes": array(_NOTE)})]},
+        )
+    },
+    "/me/password": {
+        "put": operation(
+            "Change your password",
+            token("account"),
+            json=obj({"current_password": text(1, 1024), "new_password": text(8, 1024)}),
+        )
+    },
+    "/logout": {"post": operation("End this session", token())},
+    "/admin/users/{username}/role": {
+        "put": operation("Change a user's role", token("admin"), _USER, json=obj(_ROLE))
+    },
+    "/admin/users/{username}/disabled": {
+        "put": operation("Disable or enable a user", token("admin"), _USER, json=obj(_DISABLED))
+    },
+    "/mcp": {
+        "post": operation(
+            "Send a request of the Model Context Protocol",
+            [{"mcp_token": []}],
+            obj({**_JSON_RPC, **_JSON_RPC_ID}, {"result": OBJECT, "error": OBJECT}),
+            json=obj({**_JSON_RPC, "method": TEXT}, {**_JSON_RPC_ID, "params": OBJECT}),
+        )
+    },
+}
