@@ -8,6 +8,7 @@ import pytest
 from flask_refreshauth import require_token
 
 from ..support.api import INVALID_GRANT, INVALID_TOKEN, Api
+from ..support.docs import blocks, shell
 from ..support.proofs import ProofKey
 from ..support.servers import at_once
 
@@ -120,3 +121,10 @@ def test_a_proof_is_accepted_only_once_across_workers(serve, key):
         headers = key.headers(tokens)
         replies = at_once(*[lambda headers=headers: get(api, headers)] * 8)
         assert Counter(reply.outcome for reply in replies) == {200: 1, (401, BAD_PROOF): 7}
+
+
+@pytest.mark.slow
+def test_the_manuals_example_runs(tmp_path):
+    """Its own assertions check that a proof is accepted once."""
+    (tmp_path / "app.py").write_text("\n".join(blocks("docs/browsers.md", "python")))
+    assert shell("python app.py && flask refreshauth clients list", tmp_path).count("phone") == 1

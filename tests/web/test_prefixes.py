@@ -1,10 +1,13 @@
 """Every URL and path agrees with an issuer that has a path."""
 
+import re
+
 import pytest
 from werkzeug.exceptions import NotFound
 from werkzeug.middleware.dispatcher import DispatcherMiddleware
 
-from flask_refreshauth.features import DeviceFlow
+from flask_refreshauth import require_token
+from flask_refreshauth.features import MCP, DeviceFlow, OpenID
 
 from ..support.api import Api
 from ..support.app import PASSWORD
@@ -20,9 +23,9 @@ LOGIN = {"grant_type": "password", "client_id": "app", "username": "alice", "pas
 
 @pytest.fixture(params=["stripped", "mounted"])
 def deploy(request, make_site):
-    def make(**settings):
+    def make(*features, **settings):
         settings = {"REFRESHAUTH_ISSUER": ISSUER, "REFRESHAUTH_LOGIN_URL": "/login", **settings}
-        site = make_site(features=[DeviceFlow()], **settings)
+        site = make_site(features=[DeviceFlow(), *features], **settings)
         if request.param == "stripped":
             strip_prefix(site.app, "/sub")
         else:
@@ -68,6 +71,22 @@ def test_the_metadata_the_script_and_dpop_use_the_issuers_urls(deploy):
     for root, status in [(ISSUER, 200), (ORIGIN, 400)]:
         reply = browser.post(metadata["token_endpoint"], data=LOGIN, **ProofKey(root).for_token())
         assert reply.status_code == status
+
+
+def test_the_documents_and_challenges_of_features_use_the_issuers_urls(deploy):
+    site = deploy(OpenID(), MCP(path="/mcp", scopes="read", default_scopes="read")).seed()
+    site.app.post("/mcp")(require_token(lambda: {}))
+    browser = site.app.test_client()
+    openid = browser.get(f"{ISSUER}/.well-known/openid-configuration").json
+    urls = {name: url for name, url in openid.items() if name.endswith(("_endpoint", "_uri"))}
+    assert {"userinfo_endpoint", "end_session_endpoint", "registration_endpoint"} < set(urls)
+    for url in urls.values():
+        assert url.startswith(f"{ISSUER}/oauth/")
+        assert browser.options(url).status_code == 200
+    challenge = browser.post(f"{ISSUER}/mcp").headers["WWW-Authenticate"]
+    [url] = re.findall(r'resource_metadata="([^"]+)"', challenge)
+    resource = browser.get(url).json
+    assert (resource["resource"], resource["authorization_servers"]) == (f"{ISSUER}/mcp", [ISSUER])
 
 
 def test_the_login_page_leads_back_to_each_of_our_pages(deploy):
