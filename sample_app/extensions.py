@@ -13,7 +13,7 @@ class Base(DeclarativeBase):
 
 
 db = SQLAlchemy(model_class=Base)
-openid = OpenID()
+openid = OpenID(login_methods=["pwd"])
 auth = RefreshAuth(
     db=db,
     features=[
