@@ -74,7 +74,7 @@ def login() -> ResponseReturnValue:
 
 def _page(form: FlaskForm, problem: str | None = None, status: int = 200) -> ResponseReturnValue:
     # With prompt=login, a client demands the password even from a user who is logged in.
-    asks_for_password = not current_user.is_authenticated or request.args.get("prompt") == "login"
+    asks_for_password = who_is_logged_in() is None or request.args.get("prompt") == "login"
     page = render_template(
         "login.html",
         form=form,

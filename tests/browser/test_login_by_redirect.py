@@ -45,9 +45,7 @@ def test_a_denial_reaches_the_page(sample, consent_tab):
 
 @pytest.mark.parametrize("parameter", ["state", "iss"])
 @pytest.mark.parametrize("change", ["append", "delete"])
-def test_a_code_with_a_wrong_state_or_issuer_is_ignored(
-    sample, consent_tab, parameter, change
-):
+def test_a_code_with_a_wrong_state_or_issuer_is_ignored(sample, consent_tab, parameter, change):
     tab = decide(consent_tab, sample, "Allow")
     tab.evaluate(
         """([change, parameter]) => {

@@ -10,11 +10,13 @@ from flask import Request, Response
 
 from ...common import clock
 from ...common.errors import OAuthError
+from ...common.methods import METHODS
 from ...grants import base
 from ...grants.server import Server, from_authlib
 from ...sessions.caller import Caller
 from ...sessions.login import BrowserUser, Login
 from ...sessions.scopes import grant_scopes, still_allowed
+from ...storage.sessions import Details
 from ...web.browser_login import (
     path_of_this_page,
     redirect_to_login,
@@ -149,7 +151,7 @@ class _Visit:
             Caller(key_thumbprint=key_thumbprint),
             "authorization_code",
             user.authenticated_at,
-            {**asked.details, **user.details},
+            _merge_details(asked.details, user.details),
         )
         # Authlib would normalize the redirect URI, so we let it build only the query.
         _, _, headers = self.grant.create_authorization_response("", login)
@@ -175,6 +177,13 @@ class _Visit:
     def _back_to_client(self, parameters: dict[str, str]) -> Response:
         issuer = self.server.services.settings.issuer  # RFC 9207
         return redirect(self.asked.redirect_uri, {**parameters, "iss": issuer})
+
+
+def _merge_details(of_request: Details, of_user: Details) -> Details:
+    details = {**of_request, **of_user}
+    if METHODS in of_request and METHODS in of_user:  # the login page's, and a second factor's
+        details[METHODS] = list(dict.fromkeys((*of_request[METHODS], *of_user[METHODS])))
+    return details
 
 
 def _is_too_old(authenticated_at: float | None, max_age: int | None) -> bool:

@@ -37,7 +37,7 @@ class OpenID(Feature[None]):
     :param scope_claims: Claims of your own, by the scope that releases them at ``userinfo``, as in
         ``{"groups": ["groups"]}``. They are added to the standard ones.
     :param login_methods: How the app's login page authenticates every user (RFC 8176), as in
-        ``["pwd"]``. This becomes the ``amr`` claim, unless a second factor gives a better one.
+        ``["pwd"]``. This becomes the ``amr`` claim, and a second factor adds to it.
     """
 
     def __init__(

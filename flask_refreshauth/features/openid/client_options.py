@@ -7,6 +7,7 @@ from .claims import OPENID
 
 NONCE_INSTEAD_OF_PKCE = "nonce_instead_of_pkce"
 POST_LOGOUT_REDIRECT_URIS = "post_logout_redirect_uris"
+_SELF_REGISTERED = "self_registered"  # The MCP feature sets this option.
 
 
 def register(options: ClientOptions) -> None:
@@ -23,9 +24,9 @@ def may_use_nonce_instead_of_pkce(client: Client) -> bool:
 def may_answer_logged_out(client: Client) -> bool:
     """Return whether a browser that is logged out may be sent to this client with an error.
 
-    Anyone may have registered some other client, to get an open redirect (RFC 9700 4.11.2).
+    For a client that anyone can register, this would be an open redirect (RFC 9700 4.11.2).
     """
-    return OPENID in client.scopes
+    return OPENID in client.scopes and _SELF_REGISTERED not in client.feature_options
 
 
 def _find_conflict(client: Client) -> str | None:

@@ -70,7 +70,7 @@ class IdTokens:
             "iat": int(grant.issued_at),
             "exp": int(session.access_expires_at),
             "sid": session.id,
-            "at_hash": create_half_hash(access_token, ALGORITHM).decode(),  # type: ignore[no-untyped-call]
+            "at_hash": create_half_hash(access_token, ALGORITHM).decode(),
         }
         if session.authenticated_at is not None:
             claims["auth_time"] = int(session.authenticated_at)

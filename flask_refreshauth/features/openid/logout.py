@@ -28,7 +28,7 @@ class LogoutEndpoint(EndSessionEndpoint):
     server: Server
 
     def __init__(self, server: Server, id_tokens: IdTokens, callbacks: OpenIDCallbacks) -> None:
-        super().__init__(server)
+        super().__init__(server)  # type: ignore[no-untyped-call]
         self._id_tokens = id_tokens
         self._callbacks = callbacks
 
