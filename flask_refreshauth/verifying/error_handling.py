@@ -31,7 +31,7 @@ def intercept_refusals(app: Flask) -> None:
         except OAuthError as error:
             return view_error_response(error)
 
-    app.handle_user_exception = handle_user_exception  # type: ignore[method-assign]
+    app.handle_user_exception = handle_user_exception  # type: ignore[assignment]
 
 
 def _find_app_handler(app: Flask, error: OAuthError) -> Any:

@@ -5,7 +5,7 @@ from flask import Flask
 from flask_refreshauth import RemoteAuth
 
 
-def remote_app(**config):
+def remote_app(features=(), **config):
     """Return the app and its extension."""
     app = Flask(__name__)
     app.config.update(
@@ -14,4 +14,4 @@ def remote_app(**config):
         REFRESHAUTH_CLIENT_SECRET="unused",
         **config,
     )
-    return app, RemoteAuth(app)
+    return app, RemoteAuth(app, features=features)

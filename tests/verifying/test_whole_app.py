@@ -6,6 +6,7 @@ from flask import Blueprint, Flask
 from flask.views import MethodView, View
 
 from flask_refreshauth import ConfigurationError, allow_anonymous, current_token, require_token
+from flask_refreshauth.features import MCP, OpenID
 from flask_refreshauth.verifying.placement import find_guard_problems
 
 from ..support.api import Api
@@ -55,6 +56,15 @@ def test_it_protects_every_route_but_ours(site, app, api):
     assert api.request("GET", "/nowhere").status == 404
     assert api.request("POST", "/pid").status == 405
     assert find_guard_problems(app) == []
+
+
+def test_it_leaves_the_routes_of_features_public(make_site):
+    features = [MCP(path="/mcp", scopes="read"), OpenID()]
+    issuer = make_site("sqlite://", features=features).seed().app
+    metadata = ["/.well-known/oauth-protected-resource/mcp", "/.well-known/openid-configuration"]
+    assert open_paths(require_token(issuer), *metadata, "/pid") == metadata
+    service, _ = remote_app([MCP(url="https://reports.example/mcp", scopes="read")])
+    assert open_paths(require_token(service), metadata[0]) == metadata[:1]
 
 
 def test_static_folders_are_public_but_a_view_named_static_is_not(tmp_path):
