@@ -40,7 +40,7 @@ def install_on_issuer(setup: FeatureSetup, options: Options) -> None:
     clients = _add_clients(services, resource, options)
     limit = RateLimit(services, options.registrations_per_hour)
     hooks.before_client_lookup.append(MetadataDocuments(services, resource, clients, limit).load)
-    endpoint = RegistrationEndpoint(server, resource, clients, limit)
+    endpoint = RegistrationEndpoint(server, clients, limit)
     setup.routes.add("POST", "/register", partial(register, endpoint), "public")
 
     services.traits.assumed.update(_ASSUMED_TRAITS)

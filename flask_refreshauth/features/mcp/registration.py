@@ -10,7 +10,6 @@ from flask import Request, Response
 from ...clients.client import Client
 from ...common import clock
 from ...grants.server import Server, from_authlib
-from ...verifying.resource import ProtectedResource
 from ...verifying.responses import json_response
 from ...web.body import body_of
 from .client_metadata import PUBLIC, SIGNED, Json, parse_object, read_metadata, read_text
@@ -35,16 +34,14 @@ class _Registration(JsonRequest):
 
     payload: Any
 
-    def __init__(self, request: Request, resource: ProtectedResource) -> None:
+    def __init__(self, request: Request) -> None:
         super().__init__("POST", "https://localhost/")  # The route has already required HTTPS.
         given = parse_object(body_of(request))
         method = read_text(given, "token_endpoint_auth_method") or _DEFAULT_METHOD
         self.http = request
         self.metadata = metadata = read_metadata(given, method)
-        # The scope is only echoed. Clients register with what they need first, and ask for more
-        # later without registering again.
-        named = read_text(given, "scope").split()
-        scopes = [each for each in resource.scopes if each in named] or resource.default_scopes
+        # No scope is registered, because a client registers with what it needs first and asks for
+        # more later. If the response named a scope, the Python SDK would then register again.
         accepted = {
             "client_name": metadata.name,
             "redirect_uris": metadata.redirect_uris,
@@ -52,7 +49,6 @@ class _Registration(JsonRequest):
             "response_types": ["code"],
             "token_endpoint_auth_method": method,
             "jwks": metadata.jwks,
-            "scope": " ".join(scopes),
         }
         self.payload = _Payload({name: value for name, value in accepted.items() if value})
 
@@ -68,20 +64,13 @@ class _Claims(rfc7591.ClientMetadataClaims):
 class RegistrationEndpoint(rfc7591.ClientRegistrationEndpoint):
     """Anyone may register, within the limits. A client gets nothing until a user allows it."""
 
-    def __init__(
-        self,
-        server: Server,
-        resource: ProtectedResource,
-        clients: SelfRegisteredClients,
-        limit: RateLimit,
-    ) -> None:
+    def __init__(self, server: Server, clients: SelfRegisteredClients, limit: RateLimit) -> None:
         super().__init__(server, [_Claims])
-        self._resource = resource
         self._clients = clients
         self._limit = limit
 
     def create_endpoint_request(self, request: Request) -> _Registration:
-        return _Registration(request, self._resource)
+        return _Registration(request)
 
     def authenticate_token(self, request: _Registration) -> bool:
         """Registration is open, so there is no initial access token (RFC 7591 3)."""

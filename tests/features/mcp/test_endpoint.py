@@ -153,3 +153,11 @@ def test_check_reports_what_is_missing(site, make_mcp_site):
     )
     words = ("REFRESHAUTH_LOGIN_URL", "DPoP", "default_scopes", "/agents")
     assert all(word in message for word, message in zip(words, findings(broken), strict=True))
+
+
+@pytest.mark.parametrize("has_app_guard", [False, True])
+def test_check_reports_a_view_without_a_guard(site, make_mcp_site, has_app_guard):
+    other = make_mcp_site(path="/pid")
+    if has_app_guard:
+        require_token(other.app)
+    assert ("open to anyone" in other.cli("check", exit_code=1)) != has_app_guard

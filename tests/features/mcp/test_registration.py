@@ -20,7 +20,6 @@ def test_the_response_tells_what_was_registered(api, auth_clock):
         "client_id": reply.json["client_id"],
         "client_id_issued_at": int(auth_clock.now()),
         "response_types": ["code"],
-        "scope": "write",
     }
 
 
@@ -57,7 +56,6 @@ def test_bad_metadata_is_refused_and_not_stored(site, api):
         assert register(api, redirect_uris=uris).outcome == BAD_REDIRECT, uris
     for change in (
         {"client_name": ["a"]},
-        {"scope": 7},
         {"grant_types": ["password"]},
         {"grant_types": "authorization_code"},
         {"grant_types": [{}]},
