@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import sqlite3
 
 import pytest
 import sqlalchemy as sa
@@ -14,6 +15,13 @@ from .support.node import NodeProject
 from .support.servers import Server
 
 pytest_plugins = ["pytester"]
+
+
+@sa.event.listens_for(sa.Engine, "connect")
+def skip_fsync(connection, record):
+    """No test needs to survive a power cut, and waiting for the disk is slow."""
+    if isinstance(connection, sqlite3.Connection):
+        connection.execute("PRAGMA synchronous = OFF")
 
 
 @pytest.fixture(scope="session")
