@@ -3,6 +3,8 @@ import sqlalchemy as sa
 
 from flask_refreshauth import signals
 
+from .formats import FORMATS, FrozenFormat
+from .freezing import freeze
 from .outages import LockedFile, Relay
 
 
@@ -34,3 +36,22 @@ def heard(app):
         signals.logged_in.connected_to(lambda _, **fields: names.append("logged_in"), app),
     ):
         yield names
+
+
+@pytest.fixture(scope="session")
+def present_format(tmp_path_factory):
+    """What ``python -m tests.storage.freezing`` would write today."""
+    folder = tmp_path_factory.mktemp("formats") / "present"
+    freeze(folder)
+    return FrozenFormat(folder)
+
+
+@pytest.fixture
+def frozen(request):
+    """A test parametrizes this indirectly, with the names of formats."""
+    return FORMATS.get(request.param) or request.getfixturevalue("present_format")
+
+
+@pytest.fixture
+def held(frozen):
+    return frozen.held

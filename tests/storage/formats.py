@@ -3,16 +3,19 @@
 import json
 from pathlib import Path
 
+import pytest
 import sqlalchemy as sa
+from cryptography.hazmat.primitives.asymmetric import ec
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
+CURRENT_FORMAT = "format_2"
 
 
 class FrozenFormat:
     """A folder with ``<dialect>.sql``, ``rows.json`` and ``held.json``."""
 
-    def __init__(self, name):
-        self.name, self._folder = name, FIXTURES / name
+    def __init__(self, folder):
+        self._folder = folder
         self.held = json.loads((self._folder / "held.json").read_text())
 
     def create_tables(self, site):
@@ -22,10 +25,10 @@ class FrozenFormat:
                 connection.exec_driver_sql(statement)
             site.users.create(connection)
 
-    def restore(self, make_site, auth_clock, **options):
+    def restore(self, make_site, auth_clock, features=()):
         """Return a site with the frozen settings, tables and rows, at the time of the freeze."""
         auth_clock.advance(self.held["time"] - auth_clock.now())
-        site = make_site(**self.held["config"], **options)
+        site = make_site(features=features, **self.held["config"])
         self.create_tables(site)
         rows_by_table = json.loads((self._folder / "rows.json").read_text())
         with site.engine.begin() as connection:
@@ -36,7 +39,19 @@ class FrozenFormat:
         return site
 
 
-FORMATS = {path.name: FrozenFormat(path.name) for path in sorted(FIXTURES.glob("format_*"))}
+FORMATS = {path.name: FrozenFormat(path) for path in sorted(FIXTURES.glob("format_*"))}
+# Values for the ``frozen`` fixture, oldest first. The last is frozen anew by each test run.
+EVERY_FORMAT = [*FORMATS, pytest.param("present", marks=pytest.mark.slow)]
+OLDER_FORMATS = [name for name in FORMATS if name != CURRENT_FORMAT]
+
+
+def private_value(key):
+    """Return a P-256 key in the form that ``held.json`` keeps."""
+    return f"{key.private_numbers().private_value:x}"
+
+
+def private_key(entry):
+    return ec.derive_private_key(int(entry["p256_private_value"], 16), ec.SECP256R1())
 
 
 def describe_schema(engine):

@@ -9,6 +9,7 @@ from flask_refreshauth.features import DeviceFlow
 
 from ..support.api import Api
 from .formats import FORMATS, describe_schema
+from .freezing.core import use_the_core
 
 pytestmark = pytest.mark.databases
 
@@ -48,6 +49,18 @@ def test_every_call_and_command_of_the_first_release_works(site, api):
         site.cli(*command.split())
     site.cli("clients", "delete", "new", input="y\n")
     assert site.call("get_client", "new") is None
+    assert describe_schema(site.engine) == stored
+
+
+def test_every_grant_of_the_first_release_works(make_site, auth_clock):
+    site = make_site()
+    FORMAT_1.create_tables(site)
+    stored = describe_schema(site.engine)
+    for user, client_id in (("alice", "app"), ("bob", "other")):  # seed() would migrate.
+        site.add_user(user)
+        site.add_client(client_id, public=True)
+    tokens = use_the_core(site, auth_clock)["tokens"]
+    assert Api(site.app).refresh(tokens["from_code"], client="web").outcome == 200
     assert describe_schema(site.engine) == stored
 
 

@@ -1,37 +1,34 @@
 """Every frozen database must keep working, with the tokens and secrets that its clients hold.
 
-These tests run for each folder in tests/fixtures, both before and after it is brought up to date.
-A new format's ``held.json`` therefore needs at least the entries that format 1 has.
+These tests run on each format in tests/fixtures, with no feature enabled. An older format is
+tested both before and after an upgrade.
 """
 
 import jwt
 import pytest
-from cryptography.hazmat.primitives.asymmetric import ec
 
 from ..support.api import INVALID_CLIENT, INVALID_GRANT, INVALID_TOKEN
 from ..support.jwts import key_id
 from ..support.proofs import ProofKey
-from .formats import FORMATS
+from .formats import FORMATS, OLDER_FORMATS, private_key
 
-pytestmark = pytest.mark.databases
-
-
-@pytest.fixture(params=FORMATS)
-def frozen(request):
-    return FORMATS[request.param]
-
-
-@pytest.fixture(params=["as stored", "upgraded"])
-def site(request, frozen, make_site, auth_clock):
-    site = frozen.restore(make_site, auth_clock)
-    if request.param == "upgraded":
-        site.cli("init-db")
-    return site
+CASES = [
+    *(pytest.param(name, False, id=name) for name in FORMATS),
+    *(pytest.param(name, True, id=f"{name} upgraded") for name in OLDER_FORMATS),
+    pytest.param("present", False, id="present", marks=pytest.mark.slow),
+]
+pytestmark = [
+    pytest.mark.databases,
+    pytest.mark.parametrize(("frozen", "is_upgraded"), CASES, indirect=["frozen"]),
+]
 
 
 @pytest.fixture
-def held(frozen):
-    return frozen.held
+def site(frozen, is_upgraded, make_site, auth_clock):
+    site = frozen.restore(make_site, auth_clock)
+    if is_upgraded:
+        site.cli("init-db")
+    return site
 
 
 @pytest.fixture
@@ -94,8 +91,7 @@ def test_a_predecessor_within_its_grace_gets_the_same_successor(api, issued):
 
 
 def test_a_bound_session_needs_its_key_and_a_used_proof_stays_used(api, held, issued):
-    value, tokens = int(held["dpop"]["p256_private_value"], 16), issued["bound"]
-    key = ProofKey(key=ec.derive_private_key(value, ec.SECP256R1()))
+    key, tokens = ProofKey(key=private_key(held["dpop"])), issued["bound"]
     assert api.request("GET", "/whoami", headers=key.headers(tokens)).ok["subject"] == "alice"
     assert api.call(tokens).status == 401
 

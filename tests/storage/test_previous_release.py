@@ -5,12 +5,11 @@ from pathlib import Path
 
 import pytest
 
-from flask_refreshauth.features import DeviceFlow
-
-from ..support.api import INVALID_GRANT, INVALID_TOKEN
+from ..support.api import INVALID_CLIENT, INVALID_GRANT, INVALID_TOKEN, Api
 from ..support.app import SECRET_KEY
 from ..support.code_flow import add_web_client, get_code, redeem
 from .formats import FIXTURES, FORMATS
+from .freezing.features import add_callbacks, make_features
 
 pytestmark = [pytest.mark.slow, pytest.mark.databases]
 
@@ -32,17 +31,26 @@ def checkout(tmp_path_factory):
 
 @pytest.fixture
 def site(make_site):
-    site = make_site(features=[DeviceFlow()], **SETTINGS)
+    site = make_site(**SETTINGS)
     FORMATS[PREVIOUS_FORMAT].create_tables(site)
     return site.seed()
 
 
 @pytest.fixture
-def previous(site, serve, checkout):
-    options = {"workers": 1, "args": ["--chdir", str(checkout)], "SECRET_KEY": SECRET_KEY}
-    api = serve(app="previous_release_app:app", **options, **SETTINGS).api
-    assert Path(api.request("GET", "/pid").ok["package"]).is_relative_to(checkout)
-    return api
+def start_previous(make_server, checkout, database_url):
+    def start(**config):
+        config["SQLALCHEMY_DATABASE_URI"] = database_url
+        options = {"workers": 1, "args": ["--chdir", str(checkout)]}
+        api = make_server().start("previous_release_app:app", config, **options).api
+        assert Path(api.request("GET", "/pid").ok["package"]).is_relative_to(checkout)
+        return api
+
+    return start
+
+
+@pytest.fixture
+def previous(site, start_previous):
+    return start_previous(SECRET_KEY=SECRET_KEY, **SETTINGS)
 
 
 def call(api, name, **arguments):
@@ -98,3 +106,32 @@ def test_clients_that_the_previous_release_edits(site, api, previous):
     site.cli("init-db")
     assert (allows(first), allows(second)) == (False, True)
     assert api.login(client="spa").outcome == 200
+
+
+def test_it_serves_a_database_that_every_feature_has_used(
+    present_format, make_site, auth_clock, start_previous
+):
+    held = present_format.held
+    site = present_format.restore(make_site, auth_clock, make_features(held["features"]))
+    add_callbacks(site)
+    config = {name: value for name, value in held["config"].items() if "CLIENTS" not in name}
+    previous = start_previous(**config)
+
+    call(previous, "purge")
+    assert previous.request("GET", "/.well-known/oauth-authorization-server").outcome == 200
+    assert previous.call(previous.login().ok).outcome == 200
+    assert previous.call(previous.refresh(held["per_login_values"]).ok).outcome == 200
+
+    # What it does not understand opens nothing.
+    assert previous.login(client="configured").outcome == INVALID_CLIENT
+    assert previous.post("token", "job", grant_type="client_credentials").outcome == INVALID_CLIENT
+    for_mcp = previous.refresh(held["mcp"]["tokens"], client=held["mcp"]["client_id"]).ok
+    for token in (for_mcp, held["api_keys"]["by_call"], held["openid"]["tokens"]["id_token"]):
+        assert previous.call(token).outcome == INVALID_TOKEN
+
+    # Its purge has left what the new release needs.
+    api = Api(site.app)
+    assert api.call(held["api_keys"]["by_call"]).outcome == 200
+    assert api.refresh(held["configured_client"]["live"], client="configured").outcome == 200
+    assert api.refresh(held["legacy_tokens"]["used"]).outcome == INVALID_GRANT
+    assert "RS256" in [key.algorithm for key in site.rows("keys")]

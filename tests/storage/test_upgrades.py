@@ -1,4 +1,4 @@
-"""``create_all()``, ``init-db`` and Flask-Migrate each bring any frozen format up to date."""
+"""``create_all()``, ``init-db`` and Flask-Migrate each bring an older format up to date."""
 
 import os
 import subprocess
@@ -6,21 +6,24 @@ import sys
 
 import pytest
 
-from flask_refreshauth.features import DeviceFlow
+from flask_refreshauth import features
 
 from ..support.api import Api
 from ..support.servers import ROOT, at_once
-from .formats import FORMATS, describe_schema, fresh_schema
+from .formats import EVERY_FORMAT, OLDER_FORMATS, describe_schema, fresh_schema
+from .freezing.features import FEATURES, make_features
 
 pytestmark = pytest.mark.databases
+
+with_each_older_format = pytest.mark.parametrize("frozen", OLDER_FORMATS, indirect=True)
 
 # In a process of its own, since Alembic's env.py reconfigures logging.
 MIGRATE = """
 import sys, flask_migrate
-from flask_refreshauth.features import DeviceFlow
+from tests.storage.freezing.features import FEATURES, make_features
 from tests.support.app import Site
 
-site = Site(sys.argv[1], [DeviceFlow()])
+site = Site(sys.argv[1], make_features(FEATURES))
 flask_migrate.Migrate(site.app, site.db, compare_server_default=True)
 with site.app.app_context():
     for command in ("init", "migrate", "upgrade", "downgrade", "upgrade", "migrate"):
@@ -45,16 +48,23 @@ def flask_migrate(site, folder):
     assert "No changes in schema detected" in run.stderr
 
 
-@pytest.fixture(params=FORMATS)
-def frozen(request):
-    return FORMATS[request.param]
+@pytest.mark.parametrize("frozen", EVERY_FORMAT[len(OLDER_FORMATS) :], indirect=True)
+def test_the_schema_does_not_change_without_a_new_format(frozen, make_site):
+    site = make_site(features=make_features(FEATURES))
+    frozen.create_tables(site)
+    assert describe_schema(site.engine) == fresh_schema(site)
 
 
+def test_the_frozen_formats_have_every_feature_that_stores_something():
+    assert set(features.__all__) - set(FEATURES) == {"Metrics"}
+
+
+@with_each_older_format
 @pytest.mark.parametrize(
     "upgrade", [create_all, init_db, pytest.param(flask_migrate, marks=pytest.mark.slow)]
 )
 def test_an_upgrade_gives_the_current_schema(frozen, make_site, auth_clock, tmp_path, upgrade):
-    site = frozen.restore(make_site, auth_clock, features=[DeviceFlow()])
+    site = frozen.restore(make_site, auth_clock, make_features(FEATURES))
     api, tokens = Api(site.app), frozen.held["tokens"]["strict"]
     tokens = api.refresh(tokens).ok
     assert api.request("GET", "/.well-known/oauth-authorization-server").outcome == 200
@@ -70,8 +80,9 @@ def test_an_upgrade_gives_the_current_schema(frozen, make_site, auth_clock, tmp_
     assert describe_schema(site.engine) == fresh_schema(site)
 
 
+@with_each_older_format
 def test_only_tables_and_nullable_columns_were_added(frozen, make_site):
-    site = make_site()
+    site = make_site(features=make_features(FEATURES))
     frozen.create_tables(site)
     stored = describe_schema(site.engine)
     site.cli("init-db")
@@ -89,6 +100,7 @@ def test_only_tables_and_nullable_columns_were_added(frozen, make_site):
         )
 
 
+@with_each_older_format
 def test_hosts_may_add_the_same_columns_at_once(frozen, make_site):
     sites = [make_site() for _ in range(3)]
     frozen.create_tables(sites[0])
