@@ -64,6 +64,8 @@ class SelfRegisteredClients:
             services.database.transaction(work)
         except UnknownClientError:
             raise _purged() from None
+        except ValueError as conflict:  # with an option that an administrator has set
+            raise invalid_client(f"The client's new metadata cannot be used. {conflict}") from None
 
     def record_use(self, login: Login) -> Login:
         """Keep the client for as long as this login's session can last."""

@@ -35,7 +35,8 @@ class _Registration(JsonRequest):
     payload: Any
 
     def __init__(self, request: Request) -> None:
-        super().__init__("POST", "https://localhost/")  # The route has already required HTTPS.
+        # The route has already required HTTPS.
+        super().__init__("POST", "https://localhost/")  # type: ignore[no-untyped-call]
         given = parse_object(body_of(request))
         method = read_text(given, "token_endpoint_auth_method") or _DEFAULT_METHOD
         self.http = request
@@ -65,7 +66,7 @@ class RegistrationEndpoint(rfc7591.ClientRegistrationEndpoint):
     """Anyone may register, within the limits. A client gets nothing until a user allows it."""
 
     def __init__(self, server: Server, clients: SelfRegisteredClients, limit: RateLimit) -> None:
-        super().__init__(server, [_Claims])
+        super().__init__(server, [_Claims])  # type: ignore[no-untyped-call]
         self._clients = clients
         self._limit = limit
 

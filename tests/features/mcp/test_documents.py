@@ -188,3 +188,15 @@ def test_a_client_that_drops_its_keys_loses_the_sessions_that_needed_them(
     tokens = agent.redeem(code, **assertion(key, agent.id)).ok
     assert agent.redeem(change_to(DOCUMENT)).outcome == 200
     assert agent.refresh(tokens).outcome == (400, "invalid_grant")
+
+
+def test_a_change_that_conflicts_with_the_administrators_options_is_refused(
+    site, host, agent, key, auth_clock
+):
+    host.publish({**DOCUMENT, **SIGNED, "jwks": key_set(key)})
+    agent.ask()
+    site.call("update_client", agent.id, rotation="reuse")
+    host.publish(DOCUMENT)
+    auth_clock.advance(hours=2)
+    assert "needs a confidential client" in agent.ask().text
+    assert site.call("get_client", agent.id).public is False

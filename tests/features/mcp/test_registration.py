@@ -2,8 +2,9 @@
 
 import pytest
 
-from flask_refreshauth.features import OpenID
+from flask_refreshauth.features import OpenID, SecondFactor
 
+from ...support import factors
 from ...support.api import INVALID_CLIENT, INVALID_GRANT, INVALID_TOKEN, Api
 from ...support.app import PASSWORD
 from .agent import METADATA, Agent, answer_of, register
@@ -151,6 +152,11 @@ def test_any_page_may_read_its_tokens_but_gains_no_cookies(api, agent):
     assert (
         "Access-Control-Allow-Origin" not in api.request("OPTIONS", "/oauth/token", **page).headers
     )
+
+
+def test_it_cannot_ask_for_a_password_at_the_challenge_route(make_mcp_site):
+    api = Api(make_mcp_site(SecondFactor()).seed().app)
+    assert factors.ask(api, client=Agent(api).id).outcome == UNAUTHORIZED
 
 
 def test_the_user_can_disconnect_it(api, agent):

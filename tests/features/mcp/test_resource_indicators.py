@@ -3,6 +3,9 @@
 import pytest
 from flask import request
 
+from flask_refreshauth.features import SecondFactor
+
+from ...support import factors
 from ...support.api import INVALID_GRANT, INVALID_TOKEN, Api
 from .agent import ENDPOINT, INVALID_TARGET, ISSUER, REDIRECT_URI, Agent, answer_of
 
@@ -69,6 +72,14 @@ def test_a_login_for_the_endpoint_stays_there(api):
     tokens = api.login(resource=ENDPOINT).ok
     assert app.refresh(tokens, resource=ISSUER).outcome == INVALID_TARGET
     assert opened_by(app, app.refresh(tokens).ok) == {"endpoint"}
+
+
+def test_a_second_factor_does_not_lose_the_resource(make_mcp_site, auth_clock):
+    site = make_mcp_site(SecondFactor()).seed()
+    site.call("update_client", "app", scopes="read factors")
+    phone = factors.AuthenticatorApp(api := Api(site.app), auth_clock)
+    answered = factors.answer(api, api.login(resource=ENDPOINT), otp=phone.next_code())
+    assert opened_by(Agent(api, "app"), factors.redeem(api, answered).ok) == {"endpoint"}
 
 
 def test_a_clients_own_token_can_name_a_resource(site, api, partner):
