@@ -14,7 +14,7 @@ from .hooks import SessionHooks
 class PendingGrants:
     """Makes ``revoke_user``, ``restamp`` and disconnecting an app reach a feature's table.
 
-    The table needs the columns ``id``, ``client_id``, ``stamp_hash`` and an indexed ``subject_hash``.
+    The table needs ``id``, ``client_id``, ``stamp_hash`` and an indexed ``subject_hash``.
     """
 
     database: Database

@@ -63,6 +63,7 @@ class Challenge(Feature[Factors]):
 
         gate = Gate(auth_sessions)
         hooks.before_login.append(gate.check_login)
+        hooks.before_approval.append(gate.check_approval)
         hooks.session_claims.append(own_the_method_claims)
         hooks.user_revoked.append(lambda subject, reason: factors.delete_unconfirmed(subject))
         PendingGrants(database, waiting_table, sa.true()).register(hooks)

@@ -162,9 +162,9 @@ class AuthSessions:
             raise invalid_grant("The account cannot be given tokens.")
         return identity, proof
 
-    def close(self, row: AuthSession, subject: str) -> None:
+    def close(self, row: AuthSession, proof: Proof) -> None:
         """Use the auth session up, after any revocation of the user. The caller commits."""
-        self.services.session_store.lock_for_login(subject_hash(subject))
+        self.verifier.lock_user_of(proof)
         if not self.store.delete(row.id):
             raise invalid_session()
 

@@ -124,7 +124,12 @@ class BrowserFactor:
             authenticated_at=user.authenticated_at,
             **user_columns(user.identity, row_id),
         )
-        self.services.database.transaction(lambda: self.store.add(row))
+
+        def work() -> None:
+            self.verifier.lock_user_of(proof)
+            self.store.add(row)
+
+        self.services.database.transaction(work)
         session[_SESSION_KEY] = text
 
     def _recall(self, user: BrowserUser) -> AuthSession | None:

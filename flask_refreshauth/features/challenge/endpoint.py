@@ -165,7 +165,7 @@ class ChallengeEndpoint:
         # The code is stored first. A revocation then finds either the code or the auth session.
         body = self._issue_code(login, row.code_challenge)
         database = self.server.services.database
-        database.transaction(lambda: self.auth_sessions.close(row, identity.subject))
+        database.transaction(lambda: self.auth_sessions.close(row, proof))
         return body
 
     def _issue_code(self, login: Login, code_challenge: str | None) -> Body:

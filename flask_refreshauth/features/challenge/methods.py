@@ -27,8 +27,12 @@ class Answer(NamedTuple):
 class Proof(NamedTuple):
     """An accepted answer."""
 
-    subject: str
+    factor: Factor
     amr: str
+
+    @property
+    def subject(self) -> str:
+        return self.factor.subject
 
     def added_to(self, earlier: Sequence[str]) -> list[str]:
         """Return the session's methods. ``mfa`` stands for a first factor that has no name."""

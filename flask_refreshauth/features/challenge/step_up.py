@@ -55,7 +55,7 @@ class StepUp:
         sessions.require_details_column()
 
         def work() -> dict[str, object]:
-            self.auth_sessions.close(row, proof.subject)
+            self.auth_sessions.close(row, proof)
             session = next(iter(sessions.lock(str(row.session_id))), None)
             if session is None:
                 raise invalid_session()

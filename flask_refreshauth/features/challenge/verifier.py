@@ -9,9 +9,19 @@ from flask import Request
 
 from ...common.errors import OAuthError, invalid_grant, invalid_request
 from ...services import Services
+from ...users.identity import subject_hash
 from ...web.decoding import body_pairs
 from .factor_store import Factor, FactorStore
-from .methods import METHOD_NAMES, Answer, Method, Proof, Question, is_enrolled, with_method
+from .methods import (
+    METHOD_NAMES,
+    RECOVERY_CODE,
+    Answer,
+    Method,
+    Proof,
+    Question,
+    is_enrolled,
+    with_method,
+)
 
 
 def read_answer(request: Request) -> Answer | None:
@@ -76,13 +86,20 @@ class FactorVerifier:
                 )
             raise
         self._forget_failures(factors, factor)
-        return Proof(factor.subject, method.amr)
+        return Proof(factor, method.amr)
+
+    def lock_user_of(self, proof: Proof) -> None:
+        """Wait for any reset or revocation of the user, and raise if it removed the factor."""
+        self.services.session_store.lock_for_login(subject_hash(proof.subject))
+        factors = self.store.confirmed_of(proof.subject)
+        is_gone = all(factor.id != proof.factor.id for factor in factors)
+        if not factors or (is_gone and proof.factor.method != RECOVERY_CODE):
+            raise invalid_grant("The factor was removed during the login. Log in again.")
 
     def _limited(self, use: Callable[[], Factor | None], own: Sequence[Factor]) -> Factor | None:
         """The counter belongs to the enrolment, so neither an address nor a login resets it."""
-        throttle, factor = self.services.throttle, own[0]
-        name = ("factor", factor.method, factor.subject, repr(factor.created_at))
-        return throttle.attempt([throttle.limit(self.services.settings.max_failures, *name)], use)
+        throttle, failures = self.services.throttle, self.services.settings.max_failures
+        return throttle.attempt([throttle.limit(failures, "factor", own[0].id)], use)
 
     def _forget_failures(self, factors: Sequence[Factor], used: Factor) -> None:
         """Proving one factor unlocks another that has been locked by wrong guesses."""
