@@ -9,10 +9,10 @@ import sqlalchemy as sa
 from .clients import ClientRow
 from .connections import MYSQL
 from .database import Database
+from .hot_statements import HotStatement, WideQuery
 from .locks import advance_lock, oldest_recent_counter, read_counter, take_lock
 from .statements import by_subject, for_keys
 from .tables import Tables
-from .wide_query import WideQuery
 
 # Values that belong to one login: its claims and lifetimes, and whatever features add.
 Details = Mapping[str, Any]
@@ -74,7 +74,7 @@ class SessionStore:
         self._has_seen_details = False
         stored_expiry = table.c.access_expires_at
         new_expiry = sa.bindparam("new_access_expires_at", type_=stored_expiry.type)
-        self._advance = (
+        self._advance = HotStatement(
             table.update()
             .where(
                 table.c.id == sa.bindparam("seen_id"),
@@ -173,7 +173,7 @@ class SessionStore:
             seen_claims_version=seen.claims_version,
             new_access_expires_at=new.access_expires_at,
         )
-        result = self._database.execute(self._advance, parameters)
+        result = self._advance.execute(self._database.connection(), parameters)
         if result.rowcount == 1:
             return True
         if new.secret_hash != seen.secret_hash or result.dialect.name not in MYSQL:
