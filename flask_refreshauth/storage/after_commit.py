@@ -59,6 +59,16 @@ def dropping_callbacks_on_error(session: Session) -> Iterator[None]:
         raise
 
 
+@contextmanager
+def outside_begin_block(session: Session) -> Iterator[None]:
+    """Allow a new transaction after a commit, even inside the app's ``with session.begin():``."""
+    block, session._trans_context_manager = session._trans_context_manager, None
+    try:
+        yield
+    finally:
+        session._trans_context_manager = block
+
+
 def _pending(session: Session) -> _PendingCallbacks:
     pending: _PendingCallbacks | None = session.info.get(_KEY)
     if pending is None:
@@ -70,13 +80,9 @@ def _pending(session: Session) -> _PendingCallbacks:
 
 
 def _run(session: Session, callbacks: Iterable[Callback]) -> None:
-    # Until a "with session.begin():" block has been left, SQLAlchemy refuses a new transaction.
-    block, session._trans_context_manager = session._trans_context_manager, None
-    try:
+    with outside_begin_block(session):
         for callback in callbacks:
             callback()
-    finally:
-        session._trans_context_manager = block
 
 
 def _innermost(session: Session) -> SessionTransaction | None:

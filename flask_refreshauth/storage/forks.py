@@ -6,10 +6,11 @@ classes, so it keeps its data.
 """
 
 import os
+from typing import Any
 from weakref import WeakSet
 
 import sqlalchemy as sa
-from sqlalchemy.pool import ConnectionPoolEntry, PoolProxiedConnection
+from sqlalchemy.pool import ConnectionPoolEntry
 
 from ..common.errors import ConfigurationError
 
@@ -51,9 +52,7 @@ def _abandon_all() -> None:
         _abandon(entry)
 
 
-def _replace_if_inherited(
-    connection: object, entry: ConnectionPoolEntry, proxy: PoolProxiedConnection
-) -> None:
+def _replace_if_inherited(connection: object, entry: ConnectionPoolEntry, proxy: Any) -> None:
     """Cover servers that fork without running Python's fork hooks, as uWSGI does by default."""
     if _is_inherited(entry.info):
         _abandon(entry)
@@ -61,7 +60,7 @@ def _replace_if_inherited(
         raise sa.exc.DisconnectionError("The connection was opened by the parent process.")
 
 
-def _abandon(entry: ConnectionPoolEntry) -> None:
+def _abandon(entry: Any) -> None:
     _inherited.append(entry.dbapi_connection)
     entry.dbapi_connection = None
 
