@@ -7,6 +7,7 @@ from flask_refreshauth import current_token, hash_password, require_token
 
 from .api import text_field
 from .extensions import auth, db
+from .models import Note
 from .users import token_user
 
 blueprint = Blueprint("account", __name__)
@@ -22,6 +23,15 @@ def me() -> ResponseReturnValue:
     }
 
 
+@blueprint.get("/me/export")
+@require_token(scopes="account", second_factor=True, max_age=300)
+def export() -> ResponseReturnValue:
+    """Return all of the user's data. This needs a second factor from the last five minutes."""
+    user = token_user()
+    notes = db.session.scalars(db.select(Note).filter_by(owner_id=user.id).order_by(Note.id))
+    return {**user.as_json(), "notes": [note.as_json() for note in notes]}
+
+
 @blueprint.post("/logout")
 @require_token
 def logout() -> ResponseReturnValue:
@@ -34,7 +44,7 @@ def logout() -> ResponseReturnValue:
 @blueprint.put("/me/password")
 @require_token(scopes="account")
 def change_password() -> ResponseReturnValue:
-    """Ends every session, this one too."""
+    """Change the password, and end all of the user's sessions, including this one."""
     user = token_user()
     new_password = text_field("new_password", 8, 1024)
     if not new_password.isprintable():

@@ -1,9 +1,10 @@
+import { askForFactor } from "./challenge.js";
 import { byId } from "./dom.js";
 
 export const settings = JSON.parse(byId("settings").textContent);
 
 const { createAuth } = await import(settings.module);
-export const auth = createAuth({ clientId: "web" });
+export const auth = createAuth({ clientId: "web", onSecondFactor: askForFactor });
 
 export async function call(method, url, body) {
   const asker = auth.claims?.sub;

@@ -1,5 +1,6 @@
 import { auth, call, settings } from "./api.js";
 import { byId, fromTemplate, on, showProblem } from "./dom.js";
+import { describeUserAgent } from "./user_agent.js";
 
 export async function loadDevices() {
   const { sessions } = await call("GET", settings.sessions);
@@ -11,10 +12,9 @@ function deviceItem(session) {
   const lastUsed = new Date(session.last_used_at);
   const when = lastUsed.toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
   const item = fromTemplate("device", {
-    client: session.client_id,
+    device: describeUserAgent(session.user_agent),
     badge: session.current ? "this device" : "",
-    seen: [session.address, when].filter(Boolean).join(" · "),
-    agent: session.user_agent ?? "",
+    seen: [session.client_id, session.address, when].filter(Boolean).join(" · "),
   });
   item.title = session.user_agent ?? "";
   const end = () => call("DELETE", `${settings.sessions}/${session.id}`).then(loadDevices);

@@ -11,8 +11,10 @@ export function fromTemplate(id, texts = {}) {
 }
 
 export function showProblem(error) {
-  byId("problem").textContent = error?.message ?? "";
-  byId("problem").hidden = !error;
+  // An open dialog covers the page, so it has its own place for problems.
+  const place = document.querySelector("dialog[open] [role=alert]") ?? byId("problem");
+  place.textContent = error?.message ?? "";
+  place.hidden = !error;
 }
 
 // Runs the action once at a time, and shows what goes wrong.

@@ -22,6 +22,7 @@ function show(claims) {
 }
 
 on(loginForm, "submit", () => auth.login(loginForm.username.value, loginForm.password.value));
+on(byId("passkey-login"), "click", () => auth.loginWithPasskey());
 on(byId("logout"), "click", auth.logout);
 auth.onChange(show);
 await auth.restore().catch(showProblem);

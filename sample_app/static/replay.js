@@ -1,6 +1,7 @@
 // Plays a second device, and a thief who has copied one of its refresh tokens.
 
 import { auth, settings } from "./api.js";
+import { askForFactor } from "./challenge.js";
 import { loadDevices } from "./devices.js";
 import { byId, fromTemplate, on } from "./dom.js";
 
@@ -14,9 +15,30 @@ export function resetReplay(claims) {
   form.password.value = passwords.get(claims?.preferred_username) ?? "";
 }
 
-function requestToken(fields) {
+function post(url, fields) {
   const body = new URLSearchParams({ client_id: "cli", ...fields });
-  return fetch(settings.token, { method: "POST", body, credentials: "omit" });
+  return fetch(url, { method: "POST", body, credentials: "omit" });
+}
+
+const requestToken = (fields) => post(settings.token, fields);
+
+// The second device needs the user's second factor too, if there is one.
+async function logIn(fields) {
+  const response = await requestToken({ grant_type: "password", ...fields });
+  if (response.status !== 403) return response;
+  const { auth_session, methods } = await response.clone().json();
+  let code;
+  async function answer(factor) {
+    const body = await (await post(settings.challenge, { auth_session, ...factor })).json();
+    code = body.authorization_code;
+    if (!code) throw new Error(body.error_description);
+  }
+  await askForFactor({
+    methods: methods.filter((method) => method !== "passkey"),
+    withCode: (otp) => answer({ otp }),
+    withRecoveryCode: (recovery_code) => answer({ recovery_code }),
+  });
+  return code ? requestToken({ grant_type: "authorization_code", code }) : response;
 }
 
 const refresh = ({ refresh_token }) => requestToken({ grant_type: "refresh_token", refresh_token });
@@ -37,8 +59,7 @@ async function step(action, expectedStatus, request) {
 
 on(form, "submit", async () => {
   byId("steps").replaceChildren();
-  const login = requestToken({
-    grant_type: "password",
+  const login = logIn({
     username: auth.claims.preferred_username,
     password: form.password.value,
     scope: "notes:read",

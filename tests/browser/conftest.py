@@ -16,11 +16,11 @@ FLAGS = [
     "--disable-sync",
     "--no-first-run",
 ]
-# It only ends a test that would hang.
+# This limit only ends a test that would otherwise hang.
 PATIENCE_MS = 60_000
 
 
-# Not for the whole session: Playwright's event loop would get in the way of async views.
+# The scope is not the session, because Playwright's event loop would conflict with async views.
 @pytest.fixture(scope="package")
 def chromium():
     from playwright.sync_api import sync_playwright
@@ -58,6 +58,20 @@ def open_tab(chromium):
 
         yield open_at
     assert errors == []
+
+
+@pytest.fixture
+def add_authenticator():
+    """Give a tab Chromium's virtual authenticator, which approves every request."""
+
+    def add(tab):
+        devtools = tab.context.new_cdp_session(tab)
+        devtools.send("WebAuthn.enable")
+        flags = dict.fromkeys(("hasResidentKey", "hasUserVerification", "isUserVerified"), True)
+        options = {"protocol": "ctap2", "transport": "internal", **flags}
+        devtools.send("WebAuthn.addVirtualAuthenticator", {"options": options})
+
+    return add
 
 
 @pytest.fixture

@@ -16,12 +16,12 @@ def load_module(tab, server, **options):
 
 
 def failure_of(tab, call):
-    """The OAuth error code that the call rejects with, or else the error's name."""
+    """Return the OAuth error code that the call rejects with, or else the error's name."""
     return tab.evaluate(f"{call}.then(() => 'no failure', (error) => error.error ?? error.name)")
 
 
 def start(tab, call):
-    """Begins the call without waiting for it."""
+    """Begin the call without waiting for it."""
     tab.evaluate(f"void (window.running = {call})")
 
 

@@ -30,6 +30,10 @@ def tab(sample, new_tab, auth_clock):
     return tab
 
 
+def refresh_cookies(tab):
+    return [each for each in tab.context.cookies() if each["name"].startswith("__Secure-")]
+
+
 class Gate:
     """Holds back the answers of a route, after the app has made them."""
 
@@ -71,7 +75,7 @@ def test_five_tabs_pass_each_expiry_with_one_refresh(sample, new_tab, auth_clock
 def test_no_token_is_where_a_script_could_find_it_later(tab):
     stored = "[document.cookie, localStorage.length, sessionStorage.length]"
     assert tab.evaluate(stored) == ["", 0, 0]
-    [cookie] = tab.context.cookies()
+    [cookie] = refresh_cookies(tab)
     attributes = [cookie[name] for name in ("httpOnly", "secure", "sameSite", "path")]
     assert attributes == [True, True, "Strict", "/oauth"]
 
@@ -151,7 +155,7 @@ def test_a_refresh_in_flight_does_not_undo_a_logout(sample, tab, new_tab):
     finish(tab)
     finish(other)
     tab.wait_for_function("auth.claims === null")
-    assert tab.context.cookies() == []
+    assert refresh_cookies(tab) == []
     assert sample.call(auth.list_sessions, subject) == []
     assert tab.evaluate("auth.restore()") is None
 

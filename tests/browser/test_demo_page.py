@@ -55,7 +55,23 @@ def test_markup_in_a_note_or_a_user_agent_is_shown_as_text(sample, tab, expect):
     tab.reload()
     expect(tab.locator("#notes textarea").nth(1)).to_have_value(MARKUP)
     expect(tab.locator("#devices")).to_contain_text(MARKUP)
-    assert tab.locator("img, b").count() == 0
+    assert tab.locator("img:not(#totp-qr), b").count() == 0
+
+
+def test_devices_have_readable_names(sample, tab, expect):
+    webkit = "AppleWebKit/537.36 (KHTML, like Gecko)"
+    agents = {
+        "Firefox on Windows": "Mozilla/5.0 (Windows NT 10.0; rv:140.0) Gecko/2010 Firefox/140.0",
+        "Edge on macOS": f"Mozilla/5.0 (Macintosh) {webkit} Chrome/140.0 Safari/537.36 Edg/140.0",
+        "Chrome on Android": f"Mozilla/5.0 (Linux; Android 10) {webkit} Chrome/140.0 Safari/537.36",
+        "Safari on iPhone": f"Mozilla/5.0 (iPhone; like Mac OS X) {webkit} Safari/604.1",
+        "curl": "curl/8.5.0",
+    }
+    for agent in agents.values():
+        options = {"headers": {"User-Agent": agent}}
+        sample.api.login("alice", "alice-password", client="cli", options=options)
+    tab.reload()
+    expect(tab.locator("#devices li:not(:first-child) strong")).to_have_text([*agents][::-1])
 
 
 def test_another_device_can_be_ended(sample, tab, expect):
