@@ -30,7 +30,10 @@ function factorItem({ id, method, name, last_used_at: usedAt }) {
     const newName = prompt("Name of the passkey", name);
     if (newName) await factors.renamePasskey(id, newName).then(load);
   });
-  on(remove, "click", () => (isPasskey ? factors.removePasskey(id) : factors.removeTotp()).then(load));
+  on(remove, "click", async () => {
+    await (isPasskey ? factors.removePasskey(id) : factors.removeTotp());
+    await load();
+  });
   return item;
 }
 

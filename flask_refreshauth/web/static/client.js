@@ -6,7 +6,11 @@ const TIMEOUT_MS = 30_000;
 // The server fills this in. A bundled copy of the module needs the issuer option instead.
 const ISSUER = null;
 const RESPONSE_PARAMETERS = ["code", "state", "iss", "error", "error_description"];
-const CANNOT_STEP_UP = ["unmet_authentication_requirements", "unauthorized_client", "invalid_grant"];
+const CANNOT_STEP_UP = [
+  "invalid_grant",
+  "unauthorized_client",
+  "unmet_authentication_requirements",
+];
 
 export function createAuth({
   clientId,
