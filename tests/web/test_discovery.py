@@ -75,7 +75,7 @@ def test_a_token_is_not_active_after_its_exp_even_within_the_leeway(site, api, a
     asked = {"client": service, "token": tokens["access_token"]}
     auth_clock.advance(api.post("introspect", **asked).ok["exp"] - auth_clock.now() - 0.5)
     assert api.post("introspect", **asked).ok["active"] is True
-    auth_clock.advance(0.5)
+    auth_clock.advance(0.501)  # The clock rounds each step to microseconds.
     assert api.post("introspect", **asked).ok == {"active": False}
     assert api.call(tokens).outcome == 200
 
@@ -106,5 +106,5 @@ def test_a_refresh_token_is_not_active_after_its_exp(site, api, auth_clock):
     asked = {"client": service, "token": api.login(client=service).ok["refresh_token"]}
     auth_clock.advance(api.post("introspect", **asked).ok["exp"] - auth_clock.now() - 0.25)
     assert api.post("introspect", **asked).ok["active"] is True
-    auth_clock.advance(0.5)
+    auth_clock.advance(0.501)  # The clock rounds each step to microseconds.
     assert api.post("introspect", **asked).ok == {"active": False}
