@@ -10,8 +10,9 @@ from dataclasses import fields
 import pytest
 
 import flask_refreshauth
-from flask_refreshauth import RefreshAuth, signals
+from flask_refreshauth import RefreshAuth, features, signals
 from flask_refreshauth.config import Settings
+from flask_refreshauth.context import EXTENSION_KEY
 
 from .support.api import INVALID_GRANT, INVALID_TOKEN, Api
 from .support.app import SECRET_KEY
@@ -132,15 +133,19 @@ def test_testing(pytester):
     pytester.runpytest_subprocess().assert_outcomes(passed=2)
 
 
-def test_the_reference_names_the_whole_public_surface(app):
+def test_the_reference_names_the_whole_public_surface(make_site):
+    app = make_site(features=[getattr(features, name)() for name in features.__all__]).app
+
     def command_names(group):
         for name, command in group.commands.items():
             yield from [f"{name} {sub}" for sub in getattr(command, "commands", [])] or [name]
 
     reference = (ROOT / "docs/reference.md").read_text()
+    client_options = app.extensions[EXTENSION_KEY].services.registry.options.checks
     derived = {"issuer_is_set", "policy"}
     for name in (
-        *(f"`{name}" for name in (*flask_refreshauth.__all__, *signals.__all__)),
+        *(f"`{name}" for name in (*flask_refreshauth.__all__, *features.__all__)),
+        *(f"`{name}`" for name in (*signals.__all__, *client_options)),
         *(name for name in vars(RefreshAuth) if not name.startswith("_")),
         *(f"`{each.name.upper()}`" for each in fields(Settings) if each.name not in derived),
         *(f" {rule}`" for rule in app.url_map.iter_rules() if "refreshauth." in rule.endpoint),

@@ -216,3 +216,18 @@ def test_receivers_can_use_the_session_after_a_begin_block(site, commit):
             site.auth.revoke_user("alice", commit=commit)
         with session.begin():
             assert [site.load(name).subject for name in written] == ["entry 0", "entry 1"]
+
+
+def test_calls_may_commit_inside_a_begin_block(site):
+    token = token_for(site, "<live>")
+    for name, *arguments in (
+        ("authenticate", "alice", PASSWORD),
+        ("refresh", token, "app"),
+        ("revoke_token", token),
+        ("purge",),
+    ):
+        with site.app.app_context(), site.db.session.begin():
+            site.db.session.add(site.User(name=name))
+            getattr(site.auth, name)(*arguments)
+            site.auth.expire_claims("alice")
+        assert site.sql(sa.select(site.users).filter_by(name=name))
