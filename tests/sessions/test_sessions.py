@@ -2,7 +2,11 @@
 
 from datetime import datetime, timedelta, timezone
 
+import pytest
+
 from ..support.api import INVALID_GRANT, INVALID_TOKEN, Api
+
+pytestmark = pytest.mark.databases
 
 
 def login_as(api, agent, username="alice"):

@@ -12,6 +12,8 @@ from ..support.api import INVALID_GRANT, INVALID_TOKEN, Api
 from ..support.servers import at_once, wait_until
 from .served import APP
 
+pytestmark = pytest.mark.databases
+
 
 def elsewhere(call):
     """In a session of its own."""

@@ -13,6 +13,8 @@ from ..support.proofs import ProofKey
 from ..support.servers import at_once
 from .refreshers import Refresher, refreshing
 
+pytestmark = pytest.mark.databases
+
 
 @pytest.fixture
 def purge_after(site, make_site, auth_clock):
