@@ -17,6 +17,7 @@ from ...services import Services
 from ...storage.schema import Schema
 from ...users.identity import Subject, subject_text
 from ...verifying.credentials import read_authorization
+from ...verifying.current import current_token
 from ...verifying.transport import current_request
 from .commands import create_commands
 from .issuer import KeyIssuer
@@ -87,6 +88,9 @@ class ApiKeys(Feature[KeyManager]):
     ) -> ApiKey:
         """Create a key. Its ``secret`` is returned only once.
 
+        If the current request has an access token, the key can have only that token's scopes and
+        audiences, and it belongs to that token's client.
+
         :param subject: The user for whom the key acts.
         :param name: What the key is for, in at most 100 characters.
         :param scopes: The key's scopes. ``api-keys`` and ``factors`` are left out.
@@ -94,15 +98,18 @@ class ApiKeys(Feature[KeyManager]):
         :param audience: The APIs that accept the key. The default is REFRESHAUTH_AUDIENCE.
         :raises ValueError: If an argument is invalid.
         :raises OAuthError: If the user is unknown, may not have a scope or has too many keys, or
-            if the current request was itself made with an API key.
+            if the key would exceed the current request's token, or if that request was made with
+            an API key or with a token for the MCP endpoint.
         """
         manager, user = self.state(), subject_text(subject)
         wanted = manager.check(name=name, scopes=scopes, lifetime=lifetime, audience=audience)
         if _request_has_api_key():
             raise OAuthError("insufficient_scope", "An API key cannot create API keys.", 403)
-        return manager.services.database.call(
-            lambda: manager.create_for_app(user, wanted), commit=commit
-        )
+        if current_token:
+            create = partial(manager.create_for_token, current_token, user, wanted)
+        else:
+            create = partial(manager.create_for_app, user, wanted)
+        return manager.services.database.call(create, commit=commit)
 
     def list(self, subject: Subject) -> list[ApiKey]:
         """Return a user's keys, the newest first, without their secrets.
@@ -134,7 +141,8 @@ class ApiKeys(Feature[KeyManager]):
         manager = KeyManager(services, store, revoker, self._limits)
 
         revoker.register(services.hooks)
-        setup.server.verifier.api_key_issuer = KeyIssuer(services, store, revoker)
+        verifier = setup.server.verifier
+        verifier.api_key_issuer = KeyIssuer(services, store, revoker, verifier)
         setup.routes.add("GET", "/api-keys", partial(list_api_keys, manager))
         setup.routes.add("POST", "/api-keys", partial(create_api_key, manager))
         setup.routes.add("DELETE", "/api-keys/<key_id>", partial(revoke_api_key, manager))

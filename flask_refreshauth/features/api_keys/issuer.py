@@ -21,6 +21,7 @@ from ...services import Services
 from ...sessions.access_tokens import app_claims
 from ...storage.failures import explained_failures
 from ...users.identity import Identity
+from ...verifying.verifier import Verifier
 from .key import audience_of, has_stamp_of, is_live
 from .revocation import LONGEST_CACHING, LONGEST_TRANSACTION, KeyRevoker, claims_tag
 from .storage import ApiKeyStore, KeyRow
@@ -42,6 +43,7 @@ class KeyIssuer:
     services: Services
     store: ApiKeyStore
     revoker: KeyRevoker
+    verifier: Verifier
 
     def claims_of(self, text: str) -> Claims | None:
         now, session = clock.now(), self.services.database.session()
@@ -115,6 +117,8 @@ class KeyIssuer:
         own = self.services.settings.audience
         granted = audience_of(match.row, own)
         allowed = granted if match.client is None else match.client.audience or (own,)
+        if own in allowed and (endpoint := self.verifier.resource) is not None:
+            allowed = (*allowed, endpoint.url)  # A client of the whole app may also use this.
         return [name for name in granted if name in allowed]
 
     def _cache_lifetime(self, match: _Match, may_see_old_user: bool, now: float) -> float:

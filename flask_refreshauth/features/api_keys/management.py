@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
+from ...clients.client import StoredClient
 from ...common import clock, values
 from ...common.api_keys import generate_api_key
 from ...common.errors import OAuthError, invalid_grant, invalid_token
@@ -17,6 +18,8 @@ from ...common.scopes import parse_scopes
 from ...common.text import is_plain
 from ...services import Services
 from ...users.identity import Identity, stamp_hash, subject_hash
+from ...verifying.access_token import AccessToken
+from ...verifying.verified_token import strings_in
 from .key import WITHHELD_SCOPES, ApiKey, describe, has_stamp_of, is_live
 from .revocation import KeyRevoker
 from .storage import ApiKeyStore, KeyRow
@@ -66,35 +69,25 @@ class KeyManager:
         return KeyRequest(**checked)
 
     def create_for_app(self, subject: str, request: KeyRequest) -> ApiKey:
-        identity = self.services.users.load(subject)
-        if identity is None:
-            raise invalid_grant("The identity_loader does not know this subject.")
-        return self._create(identity, request, None, None, lambda: None)
+        return self._create(self._load(subject), request, None, lambda: None)
 
-    def create_for_session(self, session_id: str, request: KeyRequest) -> ApiKey:
-        """An access token can outlive its session, so the session itself is checked."""
-        services, sessions = self.services, self.services.session_store
-        ended = invalid_token("The session has ended.", "revoked")
-        session = services.database.read(lambda: sessions.get(session_id))
-        if session is None:
-            raise ended
-        client = services.registry.find(session.client_id)
-        identity = services.users.load_unchanged(session.subject, session.id, session.stamp_hash)
-        if identity is None or client is None or client.generation != session.client_generation:
-            raise ended
-        if client.policy.dpop == "required":
+    def create_for_token(self, token: AccessToken, subject: str, request: KeyRequest) -> ApiKey:
+        """Create a key that can do no more than the token, and stops when its client is revoked."""
+        audience = strings_in(token.claims["aud"])
+        if self.services.settings.audience not in audience:
+            description = "A token for the MCP endpoint cannot create API keys."
+            raise OAuthError("insufficient_scope", description, 403)
+        _require_scopes(request.scopes, token.scopes)
+        if not set(request.audience) <= set(audience):
             raise OAuthError(
-                "unauthorized_client",
-                "This client must use DPoP, and an API key cannot be bound to a DPoP key.",
-                403,
+                "invalid_target", "A key cannot have an audience that the token lacks."
             )
-        require_scopes(request.scopes, client.scopes)
-
-        def confirm_session() -> None:
-            if [row.stamp_hash for row in sessions.lock(session_id)] != [session.stamp_hash]:
-                raise ended
-
-        return self._create(identity, request, client.client_id, client.generation, confirm_session)
+        if token.session_id is not None and token.subject == subject:
+            return self._create_for_session(token.session_id, request)
+        client = self.services.registry.find(token.client_id)
+        if client is None or client.disabled:
+            raise invalid_token("The access token has been revoked.", "revoked")
+        return self._create(self._load(subject), request, client, lambda: None)
 
     def keys_of(self, subject: str) -> list[ApiKey]:
         """Return the keys that have not expired or been revoked, the newest first."""
@@ -111,17 +104,43 @@ class KeyManager:
             if is_live(row, clients[row.client_id or ""], clock.now())
         ]
 
+    def _load(self, subject: str) -> Identity:
+        identity = self.services.users.load(subject)
+        if identity is None:
+            raise invalid_grant("The identity_loader does not know this subject.")
+        return identity
+
+    def _create_for_session(self, session_id: str, request: KeyRequest) -> ApiKey:
+        """An access token can outlive its session, so the session itself is checked."""
+        services, sessions = self.services, self.services.session_store
+        ended = invalid_token("The session has ended.", "revoked")
+        session = services.database.read(lambda: sessions.get(session_id))
+        if session is None:
+            raise ended
+        client = services.registry.find(session.client_id)
+        identity = services.users.load_unchanged(session.subject, session.id, session.stamp_hash)
+        if identity is None or client is None or client.generation != session.client_generation:
+            raise ended
+
+        def confirm_session() -> None:
+            if [row.stamp_hash for row in sessions.lock(session_id)] != [session.stamp_hash]:
+                raise ended
+
+        return self._create(identity, request, client, confirm_session)
+
     def _create(
         self,
         identity: Identity,
         request: KeyRequest,
-        client_id: str | None,
-        client_generation: str | None,
+        client: StoredClient | None,
         confirm: Callable[[], None],
     ) -> ApiKey:
         services, now = self.services, clock.now()
+        client_id = None if client is None else client.client_id
+        if client is not None:
+            _check_client(client, request)
         if identity.scopes is not None:
-            require_scopes(request.scopes, identity.scopes)
+            _require_scopes(request.scopes, identity.scopes)
         key_id, secret = generate_api_key()
         has_own_audience = request.audience in ((), (services.settings.audience,))
         row = KeyRow(
@@ -134,7 +153,7 @@ class KeyManager:
             scope=" ".join(request.scopes),
             audience=None if has_own_audience else json.dumps(request.audience),
             client_id=client_id,
-            client_generation=client_generation,
+            client_generation=None if client is None else client.generation,
             created_at=now,
             expires_at=round(now + request.lifetime),
         )
@@ -169,10 +188,20 @@ class KeyManager:
         return [row for row in rows if identity is None or has_stamp_of(row, identity)]
 
 
-def require_scopes(wanted: Sequence[str], allowed: Sequence[str]) -> None:
+def _require_scopes(wanted: Sequence[str], allowed: Sequence[str]) -> None:
     for scope in wanted:
         if scope not in allowed:
             raise OAuthError("invalid_scope", f"The scope '{scope[:80]}' cannot be granted.")
+
+
+def _check_client(client: StoredClient, request: KeyRequest) -> None:
+    if client.policy.dpop == "required":
+        raise OAuthError(
+            "unauthorized_client",
+            "This client must use DPoP, and an API key cannot be bound to a DPoP key.",
+            403,
+        )
+    _require_scopes(request.scopes, client.scopes)
 
 
 def _check_name(value: object) -> str:

@@ -14,7 +14,7 @@ from ...verifying.verified_token import strings_in
 from ...web.decoding import Unreadable, body_pairs
 from ...web.parameters import read_body
 from .key import SCOPE
-from .management import KeyManager, require_scopes
+from .management import KeyManager
 
 # OAuth's own spellings are accepted, because an ignored limit would give a key too much power.
 _NAMES = {"scopes": "scopes", "scope": "scopes", "lifetime": "lifetime", "expires_in": "lifetime"}
@@ -24,19 +24,17 @@ _SECONDS = re.compile(r"[0-9]{1,18}")
 class _Caller(NamedTuple):
     token: AccessToken
     subject: str
-    session_id: str
 
 
 def create_api_key(manager: KeyManager, request: Request, server: Server) -> Response:
-    token, _, session_id = _caller(manager.limits.max_age)
+    token, subject = _caller(manager.limits.max_age)
     name = read_body(request, ["name"]).get("name")
     audience = strings_in(token.claims["aud"])
     try:
         wanted = manager.check(name=name, audience=audience, **_read_limits(request))
     except ValueError as error:
         raise invalid_request(str(error)) from None
-    require_scopes(wanted.scopes, token.scopes)
-    return json_response(manager.create_for_session(session_id, wanted).as_json(), 201)
+    return json_response(manager.create_for_token(token, subject, wanted).as_json(), 201)
 
 
 def list_api_keys(manager: KeyManager, request: Request, server: Server) -> Response:
@@ -54,7 +52,7 @@ def _caller(max_age: float | None = None) -> _Caller:
     token = verify_request(scopes=SCOPE, max_age=max_age, load_user=False)
     if token.subject is None or token.session_id is None:
         raise OAuthError("insufficient_scope", "This route needs the token of a session.", 403)
-    return _Caller(token, token.subject, token.session_id)
+    return _Caller(token, token.subject)
 
 
 def _read_limits(request: Request) -> dict[str, object]:
