@@ -1,13 +1,13 @@
 """Asking the user to allow a client, and reading the answer."""
 
 from collections.abc import Sequence
-from urllib.parse import urlsplit
 
 from flask import Request, Response
 
 from ...web.forms import form_token, read_form_token
 from ...web.pages import render_page
 from ...web.parameters import read_body
+from .destinations import destination_of
 from .hooks import Authorization, AuthorizationHooks
 
 
@@ -22,14 +22,13 @@ def needs_consent(
 
 
 def consent_page(asked: Authorization, subject: str, scopes: Sequence[str]) -> Response:
-    destination = urlsplit(asked.redirect_uri)
     return render_page(
         "consent",
         client=asked.client.describe(),
         subject=subject,
         scopes=scopes,
         warnings=asked.warnings,
-        destination=destination.hostname or destination.scheme,
+        destination=destination_of(asked.redirect_uri),
         consent_token=form_token(_context(asked, subject), scopes),
     )
 

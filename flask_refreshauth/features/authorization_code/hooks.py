@@ -20,6 +20,7 @@ class Authorization:
     parameters: Mapping[str, str]
     redirect_uri: str
     scope: str | None  # the requested scopes, or None for all that are allowed
+    is_unverified: bool = False  # The client chose its redirect URIs, and nobody checked them.
     details: dict[str, Any] = field(default_factory=dict)  # They are stored with the session.
     warnings: list[str] = field(default_factory=list)  # The consent page shows them as text.
     needs_pkce: bool = True
@@ -41,6 +42,8 @@ class AuthorizationHooks:
     request_methods: set[str] = field(default_factory=lambda: {"GET"})
     # These get the client id before it is looked up. They may register the client, or raise.
     before_client_lookup: list[Callable[[Request, str], None]] = field(default_factory=list)
+    # If one returns True, Authorization.is_unverified is set.
+    is_unverified: list[Callable[[StoredClient], bool]] = field(default_factory=list)
     # These run before the request is validated. They may change it, or raise an OAuthError.
     before_validation: list[Callable[[Authorization], None]] = field(default_factory=list)
     # These run for a valid request. They may return a page, or raise an OAuthError for the client.

@@ -27,6 +27,7 @@ from ...web.pages import redirect
 from ...web.parameters import read_body, read_query
 from .codes import AuthorizationCodes
 from .consent import consent_page, needs_consent, read_consent
+from .destinations import leads_to_loopback
 from .grant import AuthorizationCodeGrant
 from .hooks import AppLogin, Authorization, AuthorizationHooks
 from .validation import AUTHORIZATION_PARAMETERS, validate
@@ -43,7 +44,8 @@ def authorize(codes: AuthorizationCodes, request: Request, server: Server) -> Re
     parameters = read_query(request, names)
     grant = _accept_client(request, server, hooks, parameters)
     client, redirect_uri = grant.stored_client, str(grant.redirect_uri)
-    asked = Authorization(client, parameters, redirect_uri, parameters.get("scope"))
+    is_unverified = any(hook(client) for hook in hooks.is_unverified)
+    asked = Authorization(client, parameters, redirect_uri, parameters.get("scope"), is_unverified)
     return _Visit(request, server, hooks, grant, asked).respond()
 
 
@@ -131,7 +133,7 @@ class _Visit:
         if self.request.method == "POST":
             shown = read_consent(self.request, asked, subject)
             if shown is None:
-                return self._refuse(OAuthError("access_denied", "Denied."))
+                return self._send_error(OAuthError("access_denied", "Denied."))
             scopes = still_allowed(shown, asked.client, user.identity)
             for on_consent in self.hooks.on_consent:
                 on_consent(asked, subject, scopes)
@@ -163,6 +165,12 @@ class _Visit:
         return path_of_this_page(self.request, self.server.services.settings, without)
 
     def _refuse(self, error: OAuthError) -> Response:
+        """Anyone can register a URI and provoke an error, to get a redirect (RFC 9700 4.11.2)."""
+        if self.asked.is_unverified and not leads_to_loopback(self.asked.redirect_uri):
+            raise error
+        return self._send_error(error)
+
+    def _send_error(self, error: OAuthError) -> Response:
         state = self.asked.parameters.get("state")
         return self._back_to_client({**error.body, **({"state": state} if state else {})})
 

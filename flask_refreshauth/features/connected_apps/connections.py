@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from datetime import datetime, timezone
 from typing import Any
-from urllib.parse import urlsplit
 
 from ...clients.client import StoredClient
 from ...common import clock
@@ -12,6 +11,7 @@ from ...services import Services
 from ...sessions.lifetimes import is_live
 from ...storage.sessions import SessionRow
 from ...users.identity import subject_hash
+from ..authorization_code.destinations import destination_of
 from .storage import ConsentRow, ConsentStore
 
 
@@ -78,7 +78,7 @@ def _describe(
         "id": sha256_hex(client.client_id)[:32],
         "client_id": client.client_id,
         "name": client.name or client.client_id,
-        "hosts": sorted({urlsplit(uri).hostname or uri for uri in client.redirect_uris}),
+        "hosts": sorted({destination_of(uri) for uri in client.redirect_uris}),
         "scopes": sorted({scope for row in grants for scope in row.scope.split()}),
         "connected_at": _iso(min(starts)),
         "last_used_at": None if last_use is None else _iso(last_use),

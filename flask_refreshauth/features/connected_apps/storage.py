@@ -1,4 +1,8 @@
-"""The table of consents. It has one row for each user, client and set of resources."""
+"""The table of consents.
+
+It has one row for each user, client and set of resources, and for an unverified client also for
+each destination.
+"""
 
 from typing import NamedTuple
 

@@ -9,6 +9,7 @@ from flask import Request
 from ...clients.client import is_on_device
 from ...common.errors import OAuthError
 from ...verifying.resource import ProtectedResource
+from ..authorization_code.destinations import leads_to_loopback
 from ..authorization_code.hooks import Authorization, AuthorizationHooks
 from .client_rules import has_document, is_self_registered
 
@@ -16,6 +17,7 @@ _OFFLINE_ACCESS = "offline_access"
 
 
 def register(hooks: AuthorizationHooks, resource: ProtectedResource) -> None:
+    hooks.is_unverified.append(is_self_registered)
     hooks.before_validation.extend((_refuse_silent_request, _ignore_offline_access))
     hooks.on_request.extend((partial(_apply_default_scopes, resource), _add_warnings))
 
@@ -53,10 +55,9 @@ def _add_warnings(request: Request, asked: Authorization) -> None:
         source = "It registered itself and chose its own name."
     asked.warnings.append(f"This app is unverified. {source} Allow it only if you trust it.")
     if is_on_device(asked.redirect_uri):
-        is_loopback = destination.scheme in ("http", "https")
         how = (
             f"listens at {destination.netloc}"
-            if is_loopback
+            if leads_to_loopback(asked.redirect_uri)
             else f"opens {destination.scheme}: links"
         )
         asked.warnings.append(

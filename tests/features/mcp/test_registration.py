@@ -7,7 +7,7 @@ from flask_refreshauth.features import OpenID, SecondFactor
 from ...support import factors
 from ...support.api import INVALID_CLIENT, INVALID_GRANT, INVALID_TOKEN, Api
 from ...support.app import PASSWORD
-from .agent import METADATA, Agent, answer_of, register
+from .agent import METADATA, Agent, register
 
 BAD_METADATA, BAD_REDIRECT = (400, "invalid_client_metadata"), (400, "invalid_redirect_uri")
 UNAUTHORIZED = (400, "unauthorized_client")
@@ -78,7 +78,7 @@ def test_a_client_that_names_no_scope_gets_the_default_and_never_more_than_the_c
     for scope in (None, " ", "offline_access"):
         assert agent.connect(scope=scope)["scope"] == "read"
     assert agent.connect(scope="write offline_access")["scope"] == "write"
-    assert answer_of(agent.ask(scope="read sessions"))["error"] == "invalid_scope"
+    assert "invalid_scope" in agent.ask(scope="read sessions").text
 
 
 def test_without_default_scopes_it_gets_none(make_mcp_site):

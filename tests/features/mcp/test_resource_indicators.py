@@ -39,7 +39,7 @@ def test_any_other_resource_is_refused_and_nothing_is_used_up(agent):
     code, tokens = agent.allow()["code"], agent.connect()
     others = (ISSUER, f"{ISSUER}/MCP", f"{ENDPOINT}#x", f"{ENDPOINT}/x", "mcp", "https://[", "\0")
     for resource in (*others, [ENDPOINT, REPORTS]):
-        assert answer_of(agent.ask(resource=resource))["error"] == "invalid_target"
+        assert "invalid_target" in agent.ask(resource=resource).text
         assert agent.redeem(code, resource=resource).outcome == INVALID_TARGET
         assert agent.refresh(tokens, resource=resource).outcome == INVALID_TARGET
     assert (agent.redeem(code).outcome, agent.refresh(tokens).outcome) == (200, 200)
