@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ...clients.client import StoredClient
 from ...common import clock
-from ...common.errors import OAuthError, invalid_grant
+from ...common.errors import OAuthError, invalid_grant, invalid_token
 from ...common.hashing import sha256_hex
 from ...common.methods import METHODS, method_claims
 from ...grants.server import Server
@@ -34,7 +34,7 @@ class StepUp:
         services = self.server.services
         if "refresh_token" not in client.grant_types:
             raise OAuthError("unauthorized_client", "A step-up needs the refresh_token grant.")
-        session_id = self.server.verifier.verify(access_token, clock.now()).session_id
+        session_id = self._session_id_of(access_token)
         session = services.session_store.get(session_id) if session_id else None
         if session is None or not is_live(session, client, clock.now()):
             raise invalid_grant("The access_token is not from a live session of this client.")
@@ -65,3 +65,14 @@ class StepUp:
             return method_claims(methods)
 
         return services.database.transaction(work)
+
+    def _session_id_of(self, access_token: str) -> str | None:
+        """Any audience of the client will do, except the MCP endpoint on its own.
+
+        Such a token may be in an agent's hands, and wrong codes would lock the user out.
+        """
+        verifier = self.server.verifier
+        token = verifier.verify(access_token, clock.now())
+        if verifier.resource is not None and set(token.audience) == {verifier.resource.url}:
+            raise invalid_token("The access token is only for the MCP endpoint.", "wrong_audience")
+        return token.session_id
