@@ -102,6 +102,9 @@ class ChallengeEndpoint:
         self, parameters: Mapping[str, str], asked: Authorization, caller: Caller
     ) -> Login:
         services, client = self.server.services, asked.client
+        # A first_party client may be here although the app has only a login page.
+        if services.users.user_authenticator is None and "password" not in client.grant_types:
+            raise invalid_request("This server takes no passwords: it has no user_authenticator.")
         if "username" not in parameters or "password" not in parameters:
             raise invalid_request("Send both 'username' and 'password'.")
         username, password = parameters["username"], parameters["password"]
