@@ -91,10 +91,10 @@ class SoftPasskey:
         passkey = json.dumps(self.create(options, **changes))
         return manage(api, tokens, "/passkeys/confirm", passkey=passkey, name=name)
 
-    def create(self, options, rp_id=None, x=None, **client_data):
+    def create(self, options, rp_id=None, x=None, flags=_PRESENT | _VERIFIED, **client_data):
         self.user_handle, point = options["user"]["id"], self.key.public_key().public_numbers()
         x, y = x or point.x.to_bytes(32, "big"), point.y.to_bytes(32, "big")
-        data = self._data(rp_id or options["rp"]["id"], _PRESENT | _VERIFIED | _HAS_CREDENTIAL, 0)
+        data = self._data(rp_id or options["rp"]["id"], flags | _HAS_CREDENTIAL, 0)
         data += bytes(16) + len(self.id).to_bytes(2, "big") + self.id
         data += cbor2.dumps({1: 2, 3: -7, -1: 1, -2: x, -3: y})
         return self._credential(

@@ -85,7 +85,8 @@ class FactorVerifier:
                     reason=error.reason,
                 )
             raise
-        self._forget_failures(factors, factor)
+        # After a passkey alone, the user's factors have not been read yet.
+        self._forget_failures(factors or self._factors_of(factor.subject), factor)
         return Proof(factor, method.amr)
 
     def lock_user_of(self, proof: Proof) -> None:

@@ -9,6 +9,7 @@ from webauthn.helpers import base64url_to_bytes, parse_authentication_credential
 from webauthn.helpers.structs import AuthenticationCredential, UserVerificationRequirement
 
 from ...common import clock
+from ...common.errors import invalid_grant
 from ...storage.database import Database
 from ..challenge.auth_sessions import LIFETIME
 from ..challenge.factor_store import Factor, FactorStore
@@ -68,7 +69,16 @@ class PasskeyAuthentication(Method):
             )
         except Exception:  # The library lets many kinds of errors through for malformed input.
             return None
-        is_first = self._database.transaction(
-            lambda: self._store.advance(factor, verified.new_sign_count, clock.now())
-        )
-        return factor if is_first else None
+        if is_alone and not passkey.user_verified:
+            # Whoever finds a security key that has no PIN can give it one.
+            description = "Use this passkey once after your password. It will then work alone."
+            raise invalid_grant(description, "unverified")
+
+        def work() -> bool:
+            if not self._store.advance(factor, verified.new_sign_count, clock.now()):
+                return False
+            if verified.user_verified and not passkey.user_verified:
+                self._store.change(factor, data=passkey._replace(user_verified=True).as_data())
+            return True
+
+        return factor if self._database.transaction(work) else None

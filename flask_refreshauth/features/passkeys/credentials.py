@@ -22,11 +22,13 @@ class StoredPasskey(NamedTuple):
     public_key: str
     user_handle: str
     transports: list[str]
+    # WebAuthn's uvInitialized: whether the device's PIN or fingerprint is known to be the user's.
+    user_verified: bool = True
 
     @classmethod
     def of(cls, factor: Factor) -> "StoredPasskey":
         stored = json.loads(factor.data)
-        return cls._make(stored[name] for name in cls._fields)
+        return cls(**{name: stored[name] for name in cls._fields if name in stored})
 
     def as_data(self) -> str:
         return json.dumps(self._asdict())

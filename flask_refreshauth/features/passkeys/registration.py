@@ -83,6 +83,7 @@ class PasskeyRegistration:
             bytes_to_base64url(verified.credential_public_key),
             asked["user_handle"],
             sorted({each.value for each in credential.response.transports or ()}),
+            verified.user_verified,
         )
         factor = Factor(
             id=factor_id(verified.credential_id),

@@ -198,6 +198,33 @@ def test_one_address_cannot_fill_the_table(site, api, auth_clock, monkeypatch):
     assert ask_anyone(api).outcome == FACTOR_REQUIRED
 
 
+@pytest.mark.databases
+def test_a_pin_that_was_set_later_counts_only_after_a_login_with_the_password(api):
+    key = SoftPasskey()
+    assert key.register(api, api.login().ok, flags=PRESENT_BUT_NOT_VERIFIED).status == 201
+    assert key.answer(api, ask(api), flags=PRESENT_BUT_NOT_VERIFIED).outcome == 200
+    for _ in range(2):  # Whoever finds a security key that has no PIN can give it one.
+        refused = key.answer(api, ask_anyone(api))
+        assert refused.outcome == INVALID_GRANT
+    assert "password" in refused.json["error_description"]
+    assert key.answer(api, ask(api)).outcome == 200
+    assert key.answer(api, ask(api), flags=PRESENT_BUT_NOT_VERIFIED).outcome == 200
+    assert api.call(log_in(api, key)).ok["claims"]["acr"] == "mfa"
+
+
+def test_a_passkey_alone_unlocks_one_time_codes(make_site, auth_clock):
+    features = Passkeys(), SecondFactor()
+    api = Api(make_factor_site(make_site, *features, REFRESHAUTH_MAX_FAILURES=200).app)
+    phone, passkey = AuthenticatorApp(api, auth_clock), SoftPasskey()
+    passkey.register(api, phone.log_in())
+    asked = ask(api)
+    for _ in range(100):
+        answer(api, asked, otp=phone.wrong_code())
+    assert ask(api, otp=phone.next_code()).outcome == INVALID_GRANT
+    log_in(api, passkey)
+    assert ask(api, otp=phone.next_code()).outcome == 200
+
+
 def test_the_pages_challenge_works_once(site, api):
     passkey, browser = SoftPasskey(counts=False), site.app.test_client()
     passkey.register(api, api.login().ok)
