@@ -29,7 +29,9 @@ def resource_of(request: Request, verifier: Verifier) -> ProtectedResource | Non
     resource = verifier.resource
     if resource is None or request.path not in resource.paths or is_own_route(request):
         return None
-    return resource
+    # A view such as "/<path:name>" can match the same path, for another method or final slash.
+    rule = request.url_rule
+    return resource if rule is None or rule.rule in resource.paths else None
 
 
 def read_authorization(request: Request) -> tuple[str, str]:
@@ -38,11 +40,14 @@ def read_authorization(request: Request) -> tuple[str, str]:
     return scheme.lower(), text.lstrip()
 
 
-def authenticate_request(request: Request, verifier: Verifier) -> VerifiedToken | None:
+def authenticate_request(
+    request: Request, verifier: Verifier, any_audience: bool = False
+) -> VerifiedToken | None:
     """Return the request's token, or None if it has none. Raise OAuthError if it is invalid.
 
     Each call checks expiry and revocation again, because a streamed response can outlive its
-    token. Only the DPoP proof is remembered, because it can be used only once.
+    token. Only the DPoP proof is remembered, because it can be used only once. With
+    ``any_audience``, the caller must check the audience.
     """
     scheme, text = read_authorization(request)
     resource = resource_of(request, verifier)
@@ -61,7 +66,10 @@ def authenticate_request(request: Request, verifier: Verifier) -> VerifiedToken 
     if not has_token:
         return None
     require_tls(request.environ, verifier.settings)
-    token = authenticate_text(text, verifier, resource)
+    if any_audience:
+        token = verifier.verify(text, clock.now())
+    else:
+        token = authenticate_text(text, verifier, resource)
     if scheme == "dpop":
         _check_possession(request, verifier, token, text)
     elif token.key_thumbprint is not None:  # RFC 9449 7.2

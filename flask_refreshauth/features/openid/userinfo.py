@@ -1,8 +1,7 @@
 """The route where a client reads the user's claims (OpenID Connect Core 5.3)."""
 
 import json
-from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from flask import Request, Response
@@ -60,12 +59,7 @@ def userinfo(source: UserInfoSource, request: Request, server: Server) -> Respon
 def _authenticate(request: Request, verifier: Verifier) -> VerifiedToken:
     """Return the request's token, whatever its audience is."""
     in_body = _token_in_body(request)
-    scheme, text = read_authorization(request)
-    if text and scheme in ("bearer", "dpop", *verifier.schemes):
-        claimed = verifier.verify(text, clock.now())
-        verifier = copy(verifier)
-        verifier.settings = replace(verifier.settings, audience=claimed.audience[0])
-    token = authenticate_request(request, verifier)
+    token = authenticate_request(request, verifier, any_audience=True)
     if in_body is None:
         if token is None:
             description = "Send the header 'Authorization: Bearer <token>'."

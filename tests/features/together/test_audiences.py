@@ -35,7 +35,6 @@ def test_mcp_tokens_and_id_tokens_open_no_other_route(api):
     assert (agent.call(tokens).outcome, agent.call(tokens["id_token"]).status) == (200, 401)
 
 
-@pytest.mark.xfail(strict=True, reason="The endpoint is recognized by the path alone.")
 def test_a_view_with_a_variable_path_is_not_the_endpoint(app, api):
     @app.route("/<path:name>", methods=["DELETE", "POST"])
     @require_token
