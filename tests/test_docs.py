@@ -142,13 +142,14 @@ def test_the_reference_names_the_whole_public_surface(make_site):
 
     reference = (ROOT / "docs/reference.md").read_text()
     client_options = app.extensions[EXTENSION_KEY].services.registry.options.checks
+    routes = [rule for rule in app.url_map.iter_rules() if "refreshauth." in rule.endpoint]
     derived = {"issuer_is_set", "policy"}
     for name in (
         *(f"`{name}" for name in (*flask_refreshauth.__all__, *features.__all__)),
         *(f"`{name}`" for name in (*signals.__all__, *client_options)),
         *(name for name in vars(RefreshAuth) if not name.startswith("_")),
         *(f"`{each.name.upper()}`" for each in fields(Settings) if each.name not in derived),
-        *(f" {rule}`" for rule in app.url_map.iter_rules() if "refreshauth." in rule.endpoint),
+        *(f" {str(rule).rstrip('/')}`" for rule in routes),
         *(f"`{name}`" for name in command_names(app.cli.commands["refreshauth"])),
     ):
         assert name in reference

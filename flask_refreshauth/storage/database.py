@@ -3,7 +3,7 @@
 import random
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
@@ -12,7 +12,12 @@ import sqlalchemy as sa
 from sqlalchemy.orm import Session
 
 from ..common.errors import ConfigurationError, OAuthError
-from .after_commit import dropping_callbacks_on_error, run_after_commit, run_after_rollback
+from .after_commit import (
+    dropping_callbacks_on_error,
+    outside_begin_block,
+    run_after_commit,
+    run_after_rollback,
+)
 from .connections import prepare, primary_bind, without_snapshot_isolation
 from .failures import HOW_TO_MIGRATE, explained_failures, has_ended_transaction, is_worth_retrying
 from .savepoints import protected_read, protected_write
@@ -77,7 +82,9 @@ class Database:
                 "returns a new one each time. Make it return the current session."
             )
         joined = not commit or session.in_transaction()
-        with self._entered(_Scope(session, joined, commit)) as scope:
+        # A call that commits may need several transactions, and it leaves none for the app to end.
+        may_begin_again = outside_begin_block(session) if commit else nullcontext()
+        with may_begin_again, self._entered(_Scope(session, joined, commit)) as scope:
             result = work()
             if commit and scope.joined:
                 scope.joined = False

@@ -35,7 +35,7 @@ def test_requests_oauth2client(sample, allow):
         client_id="terminal",
         testing=True,
     )
-    started = client.authorize_device({"scope": "notes:read"})
+    started = client.authorize_device(scope="notes:read")
     for error in (AuthorizationPending, SlowDown):
         with pytest.raises(error):
             client.device_code(started)

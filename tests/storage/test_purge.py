@@ -135,7 +135,7 @@ def add_sessions(site, side):
 def test_purge_works_in_batches_beside_live_traffic(site, serve, side):
     site.call("issue_tokens", "bob", "app")
     add_sessions(site, side)
-    api = serve().api
+    api = serve(REFRESHAUTH_AUTO_PURGE=False).api
     refreshers = [Refresher(api, "app", lambda: api.login().ok) for _ in range(3)]
     commits = []
     sa.event.listen(site.engine, "commit", commits.append)
