@@ -12,6 +12,8 @@ from flask import current_app
 
 def make_sync(callback: Callable[..., Any]) -> Callable[..., Any]:
     """Return a plain function that runs ``callback`` to completion, also in an async view."""
+    if callback is None:  # Registering None removes a callback.
+        return callback
 
     def call(*args: Any, **kwargs: Any) -> Any:
         # Only the result shows that a lambda or a decorator hides an async function. An awaitable

@@ -3,7 +3,7 @@
 import pytest
 import sqlalchemy as sa
 
-from flask_refreshauth import Identity, RefreshAuth
+from flask_refreshauth import Identity
 
 from ..support.api import INVALID_CLIENT, INVALID_GRANT, INVALID_TOKEN, Api
 from ..support.servers import at_once, wait_until
@@ -213,10 +213,8 @@ def test_the_password_is_checked_twice_only_soon_after_a_revocation(site, api, a
     assert (api.login().outcome, len(asked)) == (200, 3)
 
 
-def test_a_login_after_a_revocation_needs_no_loader(make_site, monkeypatch):
-    monkeypatch.setattr(RefreshAuth, "identity_loader", lambda auth, callback: callback)
-    site = make_site().seed()
-    api = Api(site.app)
+def test_a_login_after_a_revocation_needs_no_loader(site, api):
+    site.auth.identity_loader(None)
     site.call("revoke_user", "alice", keep="unknown")
     tokens = api.login().ok
     assert api.call(tokens).outcome == 200
