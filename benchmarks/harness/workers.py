@@ -3,6 +3,7 @@
 Sharing a process would mean sharing a heap, a garbage collector and Django's global settings.
 """
 
+import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -26,6 +27,18 @@ def _run(entry: Entry, database_url: str, job: Callable[..., T], *arguments: Any
     return job(_driver_of_this_process(entry, database_url), *arguments)
 
 
+def _on_one_core(driver: Driver[Any], job: Callable[..., T], *arguments: Any) -> T:
+    """A virtual machine's cores can differ in speed, so every contender uses the same one."""
+    if not hasattr(os, "sched_setaffinity"):
+        return job(driver, *arguments)
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(cores)})
+    try:
+        return job(driver, *arguments)
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
 class Worker(ProcessPoolExecutor):
     """Runs `job(driver, *arguments)` in the contender's process."""
 
@@ -38,7 +51,7 @@ class Worker(ProcessPoolExecutor):
         return self.submit(_run, self.entry, self.database_url, job, *arguments)
 
     def call(self, job: Callable[..., T], *arguments: Any) -> T:
-        return self.begin(job, *arguments).result()
+        return self.begin(_on_one_core, job, *arguments).result()
 
 
 def call_all(workers: Iterable[Worker], job: Callable[..., object], *arguments: Any) -> None:
