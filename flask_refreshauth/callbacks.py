@@ -32,7 +32,10 @@ def _wait_for(awaitable: Awaitable[Any]) -> Any:
             result = await result
         return result
 
-    call = current_app.ensure_sync(run)
+    def call() -> Any:
+        # Older versions of asgiref use the loop of the thread in which the function was wrapped.
+        return current_app.ensure_sync(run)()
+
     if not _is_in_event_loop():
         return call()
     # This thread's loop is busy with the view that called us, so the callback needs another

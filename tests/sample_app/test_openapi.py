@@ -16,6 +16,7 @@ from ..support.api import Api
 PAGES = {
     "/",
     "/docs/",
+    "/docs/dist/{filename}",  # in older versions of flask-swagger-ui
     "/docs/{path}",
     "/login",
     "/oauth/client.js",
