@@ -12,3 +12,7 @@ class ProtectedResource:
     metadata_url: str
     scopes: tuple[str, ...]
     default_scopes: tuple[str, ...]
+
+    def extend_audience(self, audience: tuple[str, ...], app_audience: str) -> tuple[str, ...]:
+        """Return what a client with this audience may use. The whole app includes the endpoint."""
+        return (*audience, self.url) if app_audience in audience else audience

@@ -117,8 +117,8 @@ class KeyIssuer:
         own = self.services.settings.audience
         granted = audience_of(match.row, own)
         allowed = granted if match.client is None else match.client.audience or (own,)
-        if own in allowed and (endpoint := self.verifier.resource) is not None:
-            allowed = (*allowed, endpoint.url)  # A client of the whole app may also use this.
+        if (endpoint := self.verifier.resource) is not None:
+            allowed = endpoint.extend_audience(allowed, own)
         return [name for name in granted if name in allowed]
 
     def _cache_lifetime(self, match: _Match, may_see_old_user: bool, now: float) -> float:

@@ -74,9 +74,8 @@ class ResourceIndicators:
         _set_audience(claims, caller.resources)
 
     def _allowed_for(self, client: StoredClient) -> Sequence[str]:
-        """A client of the whole app may also ask for the MCP endpoint."""
-        audience = client.audience or (self.settings.audience,)
-        return (*audience, self.endpoint.url) if self.settings.audience in audience else audience
+        own = self.settings.audience
+        return self.endpoint.extend_audience(client.audience or (own,), own)
 
     def _requested(self, parameters: Pairs, client: StoredClient) -> list[str]:
         """The parameter may be repeated (RFC 8707 2). A JSON body may hold a list instead."""
