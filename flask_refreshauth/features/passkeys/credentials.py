@@ -23,12 +23,12 @@ class StoredPasskey(NamedTuple):
     user_handle: str
     transports: list[str]
     # WebAuthn's uvInitialized: whether the device's PIN or fingerprint is known to be the user's.
-    user_verified: bool = True
+    user_verified: bool
 
     @classmethod
     def of(cls, factor: Factor) -> "StoredPasskey":
         stored = json.loads(factor.data)
-        return cls(**{name: stored[name] for name in cls._fields if name in stored})
+        return cls._make(stored[name] for name in cls._fields)
 
     def as_data(self) -> str:
         return json.dumps(self._asdict())
