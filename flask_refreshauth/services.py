@@ -72,7 +72,7 @@ class Services:
         self.clients = ClientManager(
             settings, database, clients, registry, self.traits, revoker.revoke_client_tag, events
         )
-        self.client_auth = ClientAuthenticator(settings, self.throttle, events)
+        self.client_auth = ClientAuthenticator(self.throttle, events)
 
         keys = KeyStore(database, tables)
         self.keyring = Keyring(

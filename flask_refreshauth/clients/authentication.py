@@ -6,12 +6,10 @@ from collections.abc import Sequence
 
 from ..common import clock
 from ..common.errors import invalid_client
-from ..common.hashing import verify_chosen
-from ..config import Settings
 from ..events import Events
 from ..users.throttle import Limits, Throttle
 from .client import StoredClient
-from .secrets import hash_generated, is_chosen
+from .secrets import is_chosen, secret_matches
 
 _MAX_REMEMBERED = 10_000
 
@@ -19,8 +17,7 @@ _MAX_REMEMBERED = 10_000
 class ClientAuthenticator:
     """Checks generated secrets with SHA-256, and chosen ones with bcrypt and limits on guessing."""
 
-    def __init__(self, settings: Settings, throttle: Throttle, events: Events) -> None:
-        self._settings = settings
+    def __init__(self, throttle: Throttle, events: Events) -> None:
         self._throttle = throttle
         self._events = events
         # Chosen secrets that passed bcrypt in this process, and the addresses they came from.
@@ -43,8 +40,7 @@ class ClientAuthenticator:
         if client is not None and not client.disabled:
             if client.public and not candidates:
                 return client
-            has_secret = not client.public and client.jwks is None
-            if has_secret and self._check_secret(client, candidates, address, session_id):
+            if self._check_secret(client, candidates, address, session_id):
                 return client
             self._events.emit_failure(
                 "login_failed",
@@ -61,15 +57,12 @@ class ClientAuthenticator:
         address: str | None,
         session_id: str | None,
     ) -> bool:
-        hashes = [client.secret_hash]
-        if clock.now() < (client.previous_secret_expires_at or 0):
-            hashes.append(client.previous_secret_hash)
         chosen = []
-        for stored in filter(None, hashes):
+        for stored in client.secret_hashes(clock.now()):
             for secret in candidates:
                 if is_chosen(stored):
                     chosen.append((stored, secret))
-                elif hmac.compare_digest(stored, hash_generated(secret)):
+                elif secret_matches(secret, stored):
                     return True
         return bool(chosen) and self._check_chosen(
             self._limits(client, address, session_id), chosen, address
@@ -99,7 +92,7 @@ class ClientAuthenticator:
             for key in self._verified.intersection(secrets_by_key):
                 return key
             for key, secret in secrets_by_key.items():
-                if verify_chosen(secret, key[0], self._settings.bcrypt_rounds):
+                if secret_matches(secret, key[0]):
                     return key
             return None
 

@@ -64,10 +64,21 @@ class StoredClient(Client):
         """Whether the client has keys, but is acting as a public client."""
         return self.public and self.secret_hash is not None
 
+    @property
+    def has_secret(self) -> bool:
+        """A client with keys is stored with a random secret, but cannot authenticate with it."""
+        return not self.public and self.jwks is None
+
+    def secret_hashes(self, now: float) -> list[str]:
+        """Return the hashes of the secrets with which the client can authenticate."""
+        hashes = [self.secret_hash]
+        if now < (self.previous_secret_expires_at or 0):
+            hashes.append(self.previous_secret_hash)
+        return list(filter(None, hashes)) if self.has_secret else []
+
     def describe(self, secret: str | None = None) -> Client:
         shown = {each.name: getattr(self, each.name) for each in fields(Client)}
-        # A client with keys is stored with a random secret, but cannot authenticate with it.
-        return Client(**{**shown, "secret": None if self.jwks else secret})
+        return Client(**{**shown, "secret": secret if self.has_secret else None})
 
     def allows_redirect(self, uri: str) -> bool:
         """The URI must match exactly, except for the port on loopback (RFC 8252 7.3)."""

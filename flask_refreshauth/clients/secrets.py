@@ -1,9 +1,10 @@
 """Generating and hashing client secrets. The stored hash shows which kind a secret is."""
 
+import hmac
 import re
 import secrets
 
-from ..common.hashing import hash_chosen, sha256_hex
+from ..common.hashing import bcrypt_cost, hash_chosen, sha256_hex, verify_chosen
 from ..common.limits import MAX_PASSWORD_LENGTH
 from ..common.text import is_plain
 
@@ -18,6 +19,13 @@ def hash_generated(secret: str) -> str:
 def is_chosen(secret_hash: str) -> bool:
     """Return whether a person chose the secret, so that it needs bcrypt and limits on guessing."""
     return not secret_hash.startswith(_GENERATED)
+
+
+def secret_matches(secret: str, secret_hash: str) -> bool:
+    if not is_chosen(secret_hash):
+        return hmac.compare_digest(secret_hash, hash_generated(secret))
+    rounds = bcrypt_cost(secret_hash)
+    return rounds is not None and verify_chosen(secret, secret_hash, rounds)
 
 
 def make_secret(chosen: str | None, rounds: int) -> tuple[str | None, str]:

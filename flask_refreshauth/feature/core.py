@@ -129,7 +129,7 @@ class Core:
         self.secret_keys = load_secret_keys(app.config)  # SECRET_KEY, and then its fallbacks
         self.blueprint = routes.blueprint  # for hooks around all of our routes
         self.commands = commands
-        self.authlib_server: Any = routes.server  # for the constructors of Authlib's endpoints
+        self.authlib_server: Any = routes.server  # for registering Authlib's endpoints
         self.tables = Tables(services.database.schema)
         self.db: Transactions = services.database
         self.events = services.events

@@ -27,7 +27,7 @@ from ..sessions.delegated import is_delegated
 from ..sessions.labels import SessionLabels
 from ..sessions.lifetimes import is_live
 from ..sessions.login import Login
-from ..sessions.scopes import negotiate_scopes
+from ..sessions.scopes import default_scopes_of, negotiate_scopes
 from ..storage.records import Condition
 from ..storage.sessions import Details, SessionRow
 from ..users.identity import Identity, stamp_hash, subject_hash
@@ -165,7 +165,7 @@ class Clients:
         return negotiate_scopes(requested, client, identity, self.default_scopes(client))
 
     def default_scopes(self, client: StoredClient) -> Sequence[str] | None:
-        return self._server.default_scopes_of(client)
+        return default_scopes_of(client, self._services.hooks)
 
     def add_option(self, name: str, check: values.Check) -> None:
         """Accept an option. Its value must be JSON, and appears in ``feature_options``."""

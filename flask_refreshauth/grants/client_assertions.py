@@ -8,7 +8,6 @@ from typing import Any
 from authlib.oauth2 import OAuth2Error
 from authlib.oauth2.rfc7523 import JWTBearerClientAssertion
 from joserfc import jwt
-from joserfc.jwk import KeySet
 
 from ..clients.client import StoredClient
 from ..clients.public_keys import ASSERTION_ALGORITHMS
@@ -16,14 +15,8 @@ from ..common import clock
 from ..common.errors import invalid_client
 from ..common.hashing import sha256_hex
 from ..services import Services
-from ..verifying.tokens.jose import (
-    UNREADABLE,
-    AlgorithmRegistry,
-    as_text,
-    as_time,
-    import_public_key,
-)
-from .base import AuthlibClient, Request
+from ..verifying.tokens.jose import UNREADABLE, AlgorithmRegistry, as_text, as_time
+from .base import IS_AUTHLIB_1_9, AuthlibClient, Request
 
 _LEEWAY = 60
 _LONGEST_LIFETIME = 3600  # A used assertion is remembered until it expires.
@@ -34,8 +27,10 @@ _NOT_VALID = "The client is unknown or disabled, or its assertion is not signed 
 class ClientAssertion(JWTBearerClientAssertion):
     """Checks the assertion of one request, and uses it up."""
 
+    CLIENT_AUTH_METHOD = "private_key_jwt"
+
     def __init__(self, services: Services, endpoint_url: str, address: str | None) -> None:
-        super().__init__(leeway=_LEEWAY)  # type: ignore[no-untyped-call]
+        super().__init__(leeway=_LEEWAY)
         self._services = services
         self._endpoint_url = endpoint_url
         self._address = address
@@ -51,23 +46,29 @@ class ClientAssertion(JWTBearerClientAssertion):
             return AuthlibClient(self._find(client_id))
 
         try:
-            client: StoredClient = self(find_client, Request(parameters)).stored
+            client: AuthlibClient | None = self(find_client, Request(parameters))
         except (OAuth2Error, *UNREADABLE) as error:
             self._report_failure()
             cause = getattr(error, "description", None) or "It is malformed."
             raise invalid_client(f"The client assertion is not valid. {cause}") from None
+        if client is None:
+            raise invalid_client(_NOT_VALID)
         # A client that may leave the assertion out is confidential in a request that has one.
-        return replace(client, public=False)
+        return replace(client.stored, public=False)
 
-    def resolve_client_public_key(self, client: AuthlibClient) -> KeySet:
-        return _keys_of(client.stored)
+    if IS_AUTHLIB_1_9:  # Later versions call get_jwks themselves, and warn about this method.
 
-    def process_assertion_claims(self, assertion: str, resolve_key: KeySet) -> Any:
-        claims = _decode(assertion, resolve_key)
+        def resolve_client_public_key(self, client: AuthlibClient) -> Any:
+            return client.get_jwks()
+
+    def process_assertion_claims(self, assertion: str, resolve_key: object) -> dict[str, Any]:
+        """Ignore ``resolve_key``, because the client's keys may have to be loaded again."""
+        claims = self._decode(assertion)
         if claims is None and self._client is not None:
             reloaders = self._services.hooks.reload_client_keys
             if any(reload(self._client, self._address) for reload in reloaders):
-                claims = _decode(assertion, _keys_of(self._find(self._client.client_id)))
+                self._find(self._client.client_id)
+                claims = self._decode(assertion)
         if claims is None:
             self._report_failure()
             raise invalid_client(_NOT_VALID)
@@ -114,6 +115,14 @@ class ClientAssertion(JWTBearerClientAssertion):
         self._client = client
         return client
 
+    def _decode(self, assertion: str) -> dict[str, Any] | None:
+        """Try each key, because a kid is optional. Only asymmetric algorithms are accepted."""
+        keys = self._client and AuthlibClient(self._client).get_jwks()
+        for key in keys or ():
+            with suppress(*UNREADABLE):
+                return jwt.decode(assertion, key, registry=_REGISTRY).claims
+        return None
+
     def _report_failure(self) -> None:
         if self._client is not None:
             self._services.events.emit_failure(
@@ -122,15 +131,3 @@ class ClientAssertion(JWTBearerClientAssertion):
                 client_id=self._client.client_id,
                 address=self._address,
             )
-
-
-def _keys_of(client: StoredClient) -> KeySet:
-    return KeySet([import_public_key(jwk) for jwk in (client.jwks or {})["keys"]])
-
-
-def _decode(assertion: str, keys: KeySet) -> dict[str, Any] | None:
-    """Try each key, because a kid is optional. Only asymmetric algorithms are accepted."""
-    for key in keys:
-        with suppress(*UNREADABLE):
-            return jwt.decode(assertion, key, registry=_REGISTRY).claims
-    return None

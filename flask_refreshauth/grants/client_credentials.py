@@ -2,14 +2,15 @@
 
 from authlib.oauth2 import rfc6749
 
+from ..sessions.access_tokens import TokenResponse
 from ..sessions.scopes import grant_scopes
-from .base import Grant, Result
+from .base import Grant
 
 
 class ClientCredentialsGrant(Grant, rfc6749.ClientCredentialsGrant):
     PARAMETERS = ("scope",)
 
-    def create_token_response(self) -> Result:
+    def issue_tokens(self) -> TokenResponse:
         client = self.stored_client
         scopes = grant_scopes(self.request.payload.scope, client, None)
-        return 200, self.services.signer.for_client(client, scopes, self.request.caller), []
+        return self.services.signer.for_client(client, scopes, self.caller)

@@ -3,29 +3,31 @@
 import json
 from typing import Any
 
-from authlib.oauth2 import rfc7662
+from authlib.oauth2 import OAuth2Request, rfc7662
 
 from ..common import clock
 from ..common.credentials import CredentialKind
 from ..sessions.lifetimes import ends_at, is_live
 from ..verifying.tokens.verified_token import VerifiedToken, strings_in
-from .base import AuthlibClient, Request
+from .base import AuthlibClient
 from .lookup import FoundAccessToken, FoundCredential, FoundToken, TokenLookup
 
 
 class IntrospectionEndpoint(TokenLookup, rfc7662.IntrospectionEndpoint):
     def read_access_token(self, text: str) -> VerifiedToken:
         # A caller that pays for a round trip should get the latest revocations.
-        self.server.verifier.revocation_cache.request_sync()
+        self.verifier.revocation_cache.request_sync()
         return super().read_access_token(text)
 
     def find_credential(self, kind: CredentialKind, text: str) -> FoundToken | None:
         # The caller may keep the answer, so the user must not be read from an earlier snapshot.
-        self.server.services.database.app_session.renew_snapshot()
+        self.services.database.app_session.renew_snapshot()
         claims = kind.claims_of(text)
         return None if claims is None else FoundCredential(kind, text, claims)
 
-    def check_permission(self, token: FoundToken, client: AuthlibClient, request: Request) -> bool:
+    def check_permission(
+        self, token: FoundToken, client: AuthlibClient, request: OAuth2Request
+    ) -> bool:
         now = clock.now()
         if isinstance(token, FoundCredential):
             return _may_see(client, strings_in(token.claims.get("aud")))
@@ -42,8 +44,10 @@ class IntrospectionEndpoint(TokenLookup, rfc7662.IntrospectionEndpoint):
         )
 
     def create_introspection_payload(self, token: FoundToken | None) -> dict[str, Any]:
-        if token is None:
-            return {"active": False}
+        """``check_permission`` has already turned a token that is not active into None."""
+        return {"active": False} if token is None else self.introspect_token(token)
+
+    def introspect_token(self, token: FoundToken) -> dict[str, Any]:
         if isinstance(token, FoundCredential):
             return {**token.claims, "active": True, "token_type": "Bearer"}
         if isinstance(token, FoundAccessToken):
@@ -52,7 +56,7 @@ class IntrospectionEndpoint(TokenLookup, rfc7662.IntrospectionEndpoint):
         session = token.match.session
         return {
             "active": True,
-            "iss": self.server.services.settings.issuer,
+            "iss": self.services.settings.issuer,
             "sub": session.subject,
             "client_id": session.client_id,
             "sid": session.id,

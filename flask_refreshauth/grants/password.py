@@ -4,10 +4,11 @@ from authlib.oauth2.rfc6749 import ResourceOwnerPasswordCredentialsGrant
 
 from ..common import clock
 from ..common.errors import invalid_grant
+from ..sessions.access_tokens import TokenResponse
 from ..sessions.login import Login
 from ..sessions.scopes import negotiate_scopes
 from ..users.identity import Identity
-from .base import Grant, Result
+from .base import Grant
 
 
 class PasswordGrant(Grant, ResourceOwnerPasswordCredentialsGrant):
@@ -17,13 +18,13 @@ class PasswordGrant(Grant, ResourceOwnerPasswordCredentialsGrant):
 
     def authenticate_user(self, username: str, password: str) -> Identity:
         identity = self.services.passwords.authenticate(
-            username, password, self.stored_client.client_id, self.request.caller.address
+            username, password, self.stored_client.client_id, self.caller.address
         )
-        if identity is None:  # Authlib would answer invalid_request, against RFC 6749 5.2.
+        if identity is None:  # Authlib 1.9 would answer invalid_request, against RFC 6749 5.2.
             raise invalid_grant("The username or password is wrong.")
         return identity
 
-    def create_token_response(self) -> Result:
+    def issue_tokens(self) -> TokenResponse:
         request, client = self.request, self.stored_client
         scopes = negotiate_scopes(request.payload.scope, client, request.user)
         username, password = request.form["username"], request.form["password"]
@@ -31,9 +32,9 @@ class PasswordGrant(Grant, ResourceOwnerPasswordCredentialsGrant):
             client,
             request.user,
             scopes,
-            request.caller,
+            self.caller,
             "password",
             clock.now(),
             check_password_again=lambda: self.services.users.authenticate(username, password),
         )
-        return 200, self.services.starter.start(login), []
+        return self.services.starter.start(login)

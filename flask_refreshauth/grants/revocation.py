@@ -1,10 +1,9 @@
 """Token revocation (RFC 7009). Any token of a session ends the whole session."""
 
-from authlib.oauth2 import rfc7009
+from authlib.oauth2 import OAuth2Request, rfc7009
 
 from ..common.credentials import PREFIX
 from ..verifying.tokens.verifier import VerifiedToken
-from .base import Request
 from .lookup import FoundCredential, FoundRefreshToken, FoundToken, TokenLookup
 
 
@@ -22,7 +21,7 @@ class RevocationEndpoint(TokenLookup, rfc7009.RevocationEndpoint):
         """A token of the app's previous system belongs to no client, so any may revoke it."""
         if text.startswith(PREFIX):
             return False
-        refresh_tokens, kind = self.server.services.legacy_tokens, self.server.verifier.legacy_kind
+        refresh_tokens, kind = self.services.legacy_tokens, self.verifier.legacy_kind
         is_known = refresh_tokens.handles(text) and refresh_tokens.revoke(text)
         if kind is not None and kind.exists(text):
             kind.revoke(text)
@@ -30,10 +29,10 @@ class RevocationEndpoint(TokenLookup, rfc7009.RevocationEndpoint):
         return is_known
 
     def read_access_token(self, text: str) -> VerifiedToken:
-        return self.server.verifier.recognize(text) or super().read_access_token(text)
+        return self.verifier.recognize(text) or super().read_access_token(text)
 
-    def revoke_token(self, token: FoundToken, request: Request | None) -> None:
-        revoker = self.server.services.revoker
+    def revoke_token(self, token: FoundToken, request: OAuth2Request | None) -> None:
+        revoker = self.services.revoker
         if isinstance(token, FoundCredential):
             token.kind.revoke(token.text)
         elif isinstance(token, FoundRefreshToken):

@@ -1,11 +1,11 @@
 """Authlib's authorization server, with our grants and endpoints."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from typing import Any, NoReturn
 
 from authlib.oauth2 import AuthorizationServer, OAuth2Error
+from authlib.oauth2.rfc6749 import JsonRequest, OAuth2Request
 
-from ..clients.client import StoredClient
 from ..clients.options import GrantType
 from ..clients.public_keys import ASSERTION_ALGORITHMS
 from ..common.errors import OAuthError
@@ -15,6 +15,7 @@ from .base import AuthlibClient, Grant, Request
 from .client_credentials import ClientCredentialsGrant
 from .introspection import IntrospectionEndpoint
 from .password import PasswordGrant
+from .refresh_token import RefreshTokenGrant
 from .revocation import RevocationEndpoint
 
 
@@ -24,20 +25,19 @@ class Server(AuthorizationServer):
     Its ``create_*_response`` methods return the response body, or raise OAuthError.
     """
 
+    defer_anonymous_errors = False  # The authorization route decides where an error may go.
+
     def __init__(self, services: Services, verifier: Verifier) -> None:
-        super().__init__()  # type: ignore[no-untyped-call]
+        super().__init__()
         self.services = services
         self.verifier = verifier
-        # The token route runs the refresh token grant itself.
-        self.grant_parameters = {"refresh_token": frozenset(("refresh_token", "scope"))}
-        refreshing = GrantType("refresh_token", ("identity_loader",))
-        services.registry.options.grant_types[refreshing.name] = refreshing
+        self.grant_parameters: dict[str, frozenset[str]] = {}
         self.grant_restrictions: dict[str, Collection[str]] = {}
         services.hooks.change_metadata.append(self._describe_client_assertions)
-        for grant in (PasswordGrant, ClientCredentialsGrant):
+        for grant in (RefreshTokenGrant, PasswordGrant, ClientCredentialsGrant):
             self.add_grant(grant)
-        self.register_endpoint(RevocationEndpoint)
-        self.register_endpoint(IntrospectionEndpoint)
+        self.register_endpoint(RevocationEndpoint(self))
+        self.register_endpoint(IntrospectionEndpoint(self))
 
     def add_grant(self, grant: type[Grant]) -> None:
         """Accept a grant at the token route, and let clients be registered for it."""
@@ -48,14 +48,10 @@ class Server(AuthorizationServer):
         grant_type = GrantType(name, grant.CALLBACKS, grant.SHORT_NAME)
         self.services.registry.options.grant_types[name] = grant_type
 
-    def default_scopes_of(self, client: StoredClient) -> Sequence[str] | None:
-        for hook in self.services.hooks.default_scopes:
-            scopes: Sequence[str] | None = hook(client)
-            if scopes is not None:
-                return scopes
-        return None
-
     def create_oauth2_request(self, request: Request) -> Request:
+        return request
+
+    def create_json_request(self, request: JsonRequest) -> JsonRequest:
         return request
 
     def query_client(self, client_id: str) -> AuthlibClient | None:
@@ -63,15 +59,18 @@ class Server(AuthorizationServer):
         return None if client is None else AuthlibClient(client)
 
     def authenticate_client(
-        self, request: Request, methods: object, endpoint: str = "token"
+        self, request: OAuth2Request, methods: object, endpoint: str = "token"
     ) -> Any:
         """The route has already done this, since the client decides how a request is read."""
         return request.client
 
+    def save_token(self, token: dict[str, Any], request: OAuth2Request) -> None:
+        """Nothing is left to save. ``Grant.issue_tokens`` has stored the tokens' session."""
+
     def send_signal(self, name: str, *args: object, **kwargs: object) -> None:
         """Authlib's signals are not used. The session rules send ours after the commit."""
 
-    def handle_response(self, status: int, body: object, headers: object) -> object:
+    def handle_response(self, status: int | None, body: object, headers: object) -> object:
         return body
 
     def handle_error_response(self, request: Request, error: OAuth2Error) -> NoReturn:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from ..clients.client import StoredClient
 from ..common.errors import OAuthError
+from ..common.hooks import RegisteredHooks
 from ..users.identity import Identity
 
 OPENID, OFFLINE_ACCESS = "openid", "offline_access"
@@ -28,6 +29,15 @@ def negotiate_scopes(
     request of a client that has ``defaults``. It gets those if nothing else is left.
     """
     return _negotiate(_split(requested), still_allowed(client.scopes, client, identity), defaults)
+
+
+def default_scopes_of(client: StoredClient, hooks: RegisteredHooks) -> Sequence[str] | None:
+    """Return the ``defaults`` that a feature gives this client, if any."""
+    for hook in hooks.default_scopes:
+        scopes: Sequence[str] | None = hook(client)
+        if scopes is not None:
+            return scopes
+    return None
 
 
 def refresh_scopes(

@@ -7,14 +7,14 @@ from flask import Request
 from ..clients.client import StoredClient
 from ..common.errors import OAuthError, invalid_proof, invalid_request
 from ..common.methods import asks_for_two_factors
+from ..grants.base import AUTHORIZATION_RESTRICTIONS
 from ..grants.server import Server
 from ..sessions.caller import Caller
 from .decoding import Pairs, body_pairs
 from .parameters import read_body
 from .requested_details import read_requested
 
-# Only some grants can honour these. All honour ``dpop_jkt`` and the requested details.
-AUTHORIZATION_RESTRICTIONS = frozenset(("code_challenge", "max_age", "acr_values"))
+# Every grant honours ``dpop_jkt`` and the requested details.
 _ALL = AUTHORIZATION_RESTRICTIONS | {"dpop_jkt", "authorization_details"}
 
 

@@ -1,24 +1,24 @@
 """The routes where clients get tokens and revoke them."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping
 
 from flask import Request, Response
 
 from ..clients.client import StoredClient
-from ..common.errors import OAuthError, invalid_request
+from ..common.errors import invalid_request
 from ..grants import base
+from ..grants.refresh_token import RefreshRequest
 from ..grants.server import Server
 from ..sessions.access_tokens import TokenResponse
 from ..sessions.caller import Caller
 from ..sessions.rotation import SessionMatch
-from ..sessions.scopes import refresh_scopes
 from ..verifying.responses import json_response
 from .callers import authenticate_client, identify_caller
 from .credentials import CLIENT_PARAMETERS
 from .delivery import Delivery, delivery_for
 from .owner import looks_delegated
 from .parameters import read_body
-from .restrictions import AUTHORIZATION_RESTRICTIONS, restrict
+from .restrictions import restrict
 
 GRANT_TYPE_KEY = "refreshauth.grant_type"  # in the WSGI environment, if the grant is supported
 
@@ -33,10 +33,11 @@ def token(request: Request, server: Server) -> Response:
     delivery = delivery_for(request, services, client)
     delivery.check_origin()
     caller = identify_caller(request, client, server.verifier)
-    caller = restrict(request, server, client, caller, _honoured(server, parameters["grant_type"]))
+    honoured = server.grant_restrictions.get(parameters["grant_type"], ())
+    caller = restrict(request, server, client, caller, honoured)
     if parameters["grant_type"] == "refresh_token":
         tokens = refresh(server, client, caller, delivery, parameters, match)
-    else:  # Each of Authlib's grants checks its own credential, and then starts a session.
+    else:  # Each of the other grants checks its own credential, and then starts a session.
         tokens = server.create_token_response(base.Request(parameters, caller, client))
     # A refusal leaves the cookie alone. This request may have lost a race to one that renewed it.
     delivery.deliver(tokens)
@@ -51,24 +52,13 @@ def refresh(
     parameters: Mapping[str, str],
     match: SessionMatch | None,
 ) -> TokenResponse:
-    """The refresh token grant (RFC 6749 6). ``match`` is the session of the token that was sent.
-
-    Authlib's grant is not used. It has no atomic rotation, and we would replace each of its steps.
-    """
-    services, sent = server.services, parameters.get("refresh_token")
+    """Run the refresh token grant. ``match`` is the session of the token in ``parameters``."""
+    sent = parameters.get("refresh_token")
     if (text := delivery.refresh_token(sent)) != sent and text is not None:
-        match = services.rotator.find(text)
-    if "refresh_token" not in client.grant_types:
-        description = "The client is not authorized to use 'grant_type=refresh_token'"
-        raise OAuthError("unauthorized_client", description)
-    if text is None:
-        raise invalid_request("Missing 'refresh_token' in request.", reason="missing")
-    if match is None and services.legacy_tokens.handles(text):
-        scope = _narrowed(server, client, parameters, client.scopes)
-        return services.legacy_tokens.exchange(text, client, caller, scope)
-    attempt = services.rotator.accept(text, match, client, caller)
-    scope = _narrowed(server, client, parameters, attempt.match.session.scope.split())
-    return services.rotator.renew(attempt, scope)
+        match = server.services.rotator.find(text)
+    request = RefreshRequest(text, match, parameters.get("scope"), caller, client)
+    tokens: TokenResponse = server.create_token_response(request)
+    return tokens
 
 
 def revoke(request: Request, server: Server) -> Response:
@@ -96,18 +86,3 @@ def _read_token_request(request: Request, server: Server) -> dict[str, str]:
     )
     parameters["grant_type"] = grant_type
     return parameters
-
-
-def _honoured(server: Server, grant_type: str) -> Collection[str]:
-    # A refresh starts no grant, and clients repeat the demands that their login had to meet.
-    if grant_type == "refresh_token":
-        return AUTHORIZATION_RESTRICTIONS
-    return server.grant_restrictions.get(grant_type, ())
-
-
-def _narrowed(
-    server: Server, client: StoredClient, parameters: Mapping[str, str], granted: Sequence[str]
-) -> str | None:
-    if "scope" not in parameters:
-        return None
-    return " ".join(refresh_scopes(parameters["scope"], granted, server.default_scopes_of(client)))

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from urllib.parse import parse_qsl
 
 from flask import Response
 
@@ -18,8 +17,8 @@ from .grant import AuthorizationCodeGrant
 from .hooks import AppLogin, Authorization, AuthorizationHooks
 from .validation import AUTHORIZATION_PARAMETERS, validate
 
-# Authlib checks the client and its redirect URI, and builds the response.
-_FOR_AUTHLIB = ("client_id", "redirect_uri", "response_type", "state", "code_challenge")
+# Authlib checks the client and its redirect URI, and creates the code.
+_FOR_AUTHLIB = ("client_id", "redirect_uri", "code_challenge")
 _FORM_LIFETIME = 600
 
 
@@ -33,7 +32,8 @@ def authorize(codes: AuthorizationCodes, call: Call) -> Response:
     for hook in hooks.before_client_lookup if "client_id" in parameters else ():
         hook(call, parameters["client_id"])
     given = {name: parameters[name] for name in _FOR_AUTHLIB if name in parameters}
-    grant: AuthorizationCodeGrant = call.authorization_grant(given)
+    # The real response_type is checked later, when an error can be sent to the redirect URI.
+    grant: AuthorizationCodeGrant = call.authorization_grant({**given, "response_type": "code"})
     client, redirect_uri = grant.stored_client, str(grant.redirect_uri)
     if parameters.get("response_mode") == "form_post" and not leads_to_web_server(redirect_uri):
         raise invalid_request("The response_mode form_post needs an http or https redirect_uri.")
@@ -122,10 +122,10 @@ class _Visit:
         if self.call.request.method == "POST":
             shown = read_consent(self.call, asked, subject)
             if shown is None:
-                return self._send_error(OAuthError("access_denied", "Denied."))
+                return self._back_to_client(OAuthError("access_denied", "Denied.").body)
             scopes = still_allowed(shown, asked.client, user.identity)
             # A double click gets the same code twice, unless the client could no longer use it.
-            self.grant.chosen_code = code = self.codes.prefix + self.call.submission_key()
+            self.grant.code = code = self.codes.prefix + self.call.submission_key()
             earlier = self.codes.look_up(code, even_if_expired=True)
             if earlier and (earlier.session_id or earlier.expires_at <= clock.now()):
                 account = self.call.account_name(user.identity)
@@ -142,7 +142,7 @@ class _Visit:
 
     def _record_consent(self, subject: str, scopes: Sequence[str]) -> None:
         asked = self.asked
-        if self.core.use_once(f"consent {self.grant.chosen_code}", _FORM_LIFETIME):
+        if self.core.use_once(f"consent {self.grant.code}", _FORM_LIFETIME):
             for on_consent in self.hooks.on_consent:
                 on_consent(asked, subject, scopes)
             fields = {"subject": subject, "client_id": asked.client.client_id, "scopes": [*scopes]}
@@ -161,14 +161,12 @@ class _Visit:
             user.authenticated_at,
             _merge_details(asked.details, user),
         )
-        # Authlib would normalize the redirect URI, so we let it build only the query.
-        _, _, headers = self.grant.create_authorization_response("", login)
-        return self._back_to_client(dict(parse_qsl(dict(headers)["Location"].removeprefix("?"))))
+        return self._back_to_client({"code": self.grant.issue_code(login)})
 
     def _cancel(self) -> Response:
         if self.asked.is_unverified and not leads_to_loopback(self.asked.redirect_uri):
             return self.call.page("cancelled")  # The user may not have seen where it leads.
-        return self._send_error(OAuthError("access_denied", "Cancelled."))
+        return self._back_to_client(OAuthError("access_denied", "Cancelled.").body)
 
     def _way_back(self) -> str:
         # Asking twice could loop for ever. It is safe not to, as the token has the true login time.
@@ -179,11 +177,7 @@ class _Visit:
         """Anyone can register a URI and provoke an error, to get a redirect (RFC 9700 4.11.2)."""
         if self.asked.is_unverified and not leads_to_loopback(self.asked.redirect_uri):
             raise error
-        return self._send_error(error)
-
-    def _send_error(self, error: OAuthError) -> Response:
-        state = self.asked.parameters.get("state")
-        return self._back_to_client({**error.body, **({"state": state} if state else {})})
+        return self._back_to_client(error.body)
 
     def _refuse_logged_out(self, error: OAuthError) -> Response:
         """Sending every such browser to the client would be an open redirect (RFC 9700 4.11.2)."""
@@ -194,8 +188,10 @@ class _Visit:
         return self.call.redirect_to_login(self._way_back())
 
     def _back_to_client(self, parameters: dict[str, str]) -> Response:
-        uri = self.asked.redirect_uri
-        fields = {**parameters, "iss": self.core.settings.issuer}  # RFC 9207
+        uri, fields = self.asked.redirect_uri, dict(parameters)
+        if state := self.asked.parameters.get("state"):
+            fields["state"] = state
+        fields["iss"] = self.core.settings.issuer  # RFC 9207
         if self.asked.parameters.get("response_mode") != "form_post":
             return self.call.redirect(uri, fields)
         return self.call.page(

@@ -23,7 +23,7 @@ from ...feature.core import (
     grant_scopes,
     still_allowed,
 )
-from ...feature.grants import Grant, Result
+from ...feature.grants import Grant
 from .issuer import MAX_LIFETIME, Delegator, client_as_actor
 
 GRANT_TYPE = "urn:ietf:params:oauth:grant-type:token-exchange"
@@ -45,7 +45,7 @@ class ExchangeRules(Hooks):
 class TokenExchangeGrant(Grant, rfc6749.TokenEndpointMixin):
     """Authlib has no such grant, so this one is built on its base class."""
 
-    GRANT_TYPE: Any = GRANT_TYPE
+    GRANT_TYPE = GRANT_TYPE
     PARAMETERS = (
         "subject_token",
         "subject_token_type",
@@ -72,7 +72,7 @@ class TokenExchangeGrant(Grant, rfc6749.TokenEndpointMixin):
         if "actor_token" in form:
             raise invalid_request("The client itself is the actor, so send no 'actor_token'.")
 
-    def create_token_response(self) -> Result:
+    def issue_tokens(self) -> dict[str, Any]:
         try:
             tokens = self._exchange()
         except OAuthError as error:
@@ -81,7 +81,7 @@ class TokenExchangeGrant(Grant, rfc6749.TokenEndpointMixin):
             # RFC 8693 2.2.2 has this one error for a subject token that is not acceptable.
             raise invalid_request(error.description, reason=error.reason) from None
         tokens["issued_token_type"] = self.request.form.get("requested_token_type", _ACCESS_TOKEN)
-        return 200, tokens, []
+        return tokens
 
     def _exchange(self) -> dict[str, Any]:
         core, client = self.state.core, self.stored_client
@@ -113,7 +113,7 @@ class TokenExchangeGrant(Grant, rfc6749.TokenEndpointMixin):
         if set(client.feature_options.get(EXCHANGE_FROM, own)).isdisjoint(token.audience):
             description = f"The subject_token's audience is not in the client's {EXCHANGE_FROM}."
             raise invalid_request(description, reason="wrong_audience")
-        if token.key_thumbprint not in (None, self.request.caller.key_thumbprint):
+        if token.key_thumbprint not in (None, self.caller.key_thumbprint):
             raise invalid_request("The subject_token is bound to a DPoP key. Send a proof by it.")
         return token
 
@@ -129,7 +129,7 @@ class TokenExchangeGrant(Grant, rfc6749.TokenEndpointMixin):
 
     def _caller(self, details: Details) -> Caller:
         """Honour ``audience`` like ``resource``. Nothing else, such as the tenant, may change."""
-        caller, call = self.request.caller, self.state.core.current_call()
+        caller, call = self.caller, self.state.core.current_call()
         for name, value in caller.requested.items():
             if name != RESOURCES and details.get(name) != value:
                 raise invalid_request(f"An exchange cannot change the {name}.")

@@ -132,7 +132,7 @@ class Provider:
         method = options.token_endpoint_auth_method or default
         pair = {"client_id": options.client_id, "client_secret": secret}
         texts = {name: each if isinstance(each, str) else each() for name, each in pair.items()}
-        if method == "client_secret_basic":  # RFC 6749 2.3.1, which Authlib leaves to us.
+        if method == "client_secret_basic":  # RFC 6749 2.3.1
             texts = {name: quote(text, safe="") for name, text in texts.items()}
         return {**texts, "token_endpoint_auth_method": method}
 
@@ -151,8 +151,9 @@ class Provider:
         return document
 
     @contextmanager
-    def _client(self, deadline: float, **options: object) -> Iterator[Any]:
-        with OAuth2Session(**options) as client:
+    def _client(self, deadline: float, **options: Any) -> Iterator[Any]:
+        # We encode the credentials ourselves, because Authlib 1.9 cannot.
+        with OAuth2Session(encode_client_credentials=False, **options) as client:
             client.headers.update(_HEADERS)
             for scheme in ("http://", "https://"):
                 client.mount(scheme, BoundedAdapter(self._slots.get(), deadline))
@@ -164,8 +165,8 @@ class Provider:
                 raise ProviderError(f"its answer is unusable: {type(error).__name__}") from None
 
 
-def _token_in(tokens: object, name: str) -> str:
-    token = tokens.get(name) if isinstance(tokens, dict) else None  # Authlib 1.7 passes any JSON.
+def _token_in(tokens: Mapping[str, Any], name: str) -> str:
+    token = tokens.get(name)
     if not isinstance(token, str) or not token:
         raise ProviderError(f"it sent no {name}")
     return token

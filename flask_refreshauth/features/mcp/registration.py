@@ -1,7 +1,7 @@
 """Dynamic client registration (RFC 7591), for clients that have no metadata document."""
 
 import secrets
-from typing import Any
+from typing import Any, cast
 
 from authlib.oauth2 import rfc7591
 from authlib.oauth2.rfc6749 import JsonPayload, JsonRequest
@@ -30,11 +30,9 @@ class _Payload(JsonPayload):
 class _Registration(JsonRequest):
     """Holds only values whose types have been checked, because Authlib assumes them."""
 
-    payload: Any
-
     def __init__(self, call: Call) -> None:
         # The route has already required HTTPS.
-        super().__init__("POST", "https://localhost/")  # type: ignore[no-untyped-call]
+        super().__init__("POST", "https://localhost/")
         given = parse_object(call.raw_body)
         method = read_text(given, "token_endpoint_auth_method") or _DEFAULT_METHOD
         self.address = call.address
@@ -64,36 +62,41 @@ class RegistrationEndpoint(rfc7591.ClientRegistrationEndpoint):
     """Anyone may register, within the limits. A client gets nothing until a user allows it."""
 
     def __init__(self, clients: SelfRegisteredClients, admission: Admission) -> None:
-        super().__init__(clients.core.authlib_server, [_Claims])  # type: ignore[no-untyped-call]
+        super().__init__(clients.core.authlib_server, [_Claims])
         self._clients = clients
         self._admission = admission
+        self.server.register_endpoint(self)
 
     def respond(self, call: Call) -> Response:
-        status, body, _ = self(_Registration(call))
-        return call.json(body, status)
+        body = self.server.create_endpoint_response(self.ENDPOINT_NAME, _Registration(call))
+        return call.json(body, 201)
 
-    def authenticate_token(self, request: _Registration) -> bool:
+    def authenticate_token(self, request: JsonRequest) -> bool:
         """Registration is open, so there is no initial access token (RFC 7591 3)."""
         return True
 
-    def get_server_metadata(self) -> Json:
+    def resolve_public_key(self, request: JsonRequest) -> None:
+        """No issuer of software statements is trusted, so there is no key (RFC 7591 2.3)."""
+
+    def get_server_metadata(self) -> dict[str, Any]:
         return {"token_endpoint_auth_methods_supported": _AUTH_METHODS}
 
-    def generate_client_info(self, request: _Registration) -> Json:
+    def generate_client_info(
+        self, request: JsonRequest, client_metadata: Json | None = None
+    ) -> dict[str, Any]:
         """The secret is generated when the client is stored, like that of any other client."""
         client_id = f"{ID_PREFIX}{secrets.token_hex(16)}"
         return {"client_id": client_id, "client_id_issued_at": int(clock.now())}
 
-    def save_client(
-        self, client_info: Json, client_metadata: Json, request: _Registration
-    ) -> Client:
-        if not self._admission.allows(request.metadata.redirect_uris):
+    def save_client(self, client_info: Json, client_metadata: Json, request: JsonRequest) -> Client:
+        registration = cast(_Registration, request)
+        if not self._admission.allows(registration.metadata.redirect_uris):
             raise OAuthError(
                 "invalid_redirect_uri",
                 "redirect_uris: each must be on a host that this server's administrator allows.",
             )
-        self._clients.count_request(request.address, "registration")
-        return self._clients.add(client_info["client_id"], request.metadata)
+        self._clients.count_request(registration.address, "registration")
+        return self._clients.add(client_info["client_id"], registration.metadata)
 
-    def generate_client_registration_info(self, client: Client, request: _Registration) -> Any:
+    def generate_client_registration_info(self, client: Client, request: JsonRequest) -> Any:
         return client.secret and {"client_secret": client.secret, "client_secret_expires_at": 0}

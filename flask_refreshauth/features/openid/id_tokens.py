@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
+from authlib.common.encoding import to_unicode
 from authlib.oidc.core.util import create_half_hash
 from itsdangerous import Signer
 from joserfc import jwt
@@ -82,7 +83,7 @@ class IdTokens(Hooks):
             "iat": int(grant.issued_at),
             "exp": int(session.access_expires_at),
             "sid": session.id,
-            "at_hash": create_half_hash(access_token, ALGORITHM).decode(),
+            "at_hash": to_unicode(create_half_hash(access_token, ALGORITHM)),
         }
         # Core 12.2: this stays the time of the first login, also after a step-up.
         if (login_at := details.get(methods.FIRST_AUTH_TIME, session.authenticated_at)) is not None:
