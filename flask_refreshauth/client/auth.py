@@ -17,7 +17,9 @@ from .keeper import Keeper, Login
 from .stores import MemoryStore, TokenStore
 
 # httpx and its successor httpx2 are optional, and each accepts only subclasses of its own Auth.
-_HTTPX = [import_module(name) for name in ("httpx", "httpx2") if find_spec(name)]
+# A version without that class must not keep a program that uses requests from starting.
+_INSTALLED = [import_module(name) for name in ("httpx", "httpx2") if find_spec(name)]
+_HTTPX = [each for each in _INSTALLED if hasattr(each, "Auth")]
 if TYPE_CHECKING:
     from httpx import Auth as _HttpxAuth
 else:

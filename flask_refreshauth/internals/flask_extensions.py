@@ -22,9 +22,15 @@ def rest_api_of(view: object) -> Any:
     return inspect.getclosurevars(link).nonlocals.get("self") if inspect.isfunction(link) else None
 
 
-def socket_handlers_of(app: Flask) -> SocketHandlers:
-    """Socket.IO has no call that lists handlers, and a misplaced guard leaves one open."""
+def socket_handlers_of(app: Flask) -> SocketHandlers | None:
+    """Return the app's Socket.IO handlers, or None if this version keeps them somewhere else.
+
+    Socket.IO has no call that lists handlers, and a misplaced guard leaves one open.
+    """
     server = getattr(app.extensions.get("socketio"), "server", None)
     if server is None:
         return SocketHandlers({}, {})
-    return SocketHandlers(server.handlers, server.namespace_handlers)
+    try:
+        return SocketHandlers(server.handlers, server.namespace_handlers)
+    except AttributeError:
+        return None

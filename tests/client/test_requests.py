@@ -190,3 +190,13 @@ def test_it_needs_neither_httpx_nor_a_server_library(server, site):
 
 def test_a_missing_extra_is_named():
     assert "[client]" in run_without("filelock", code="import flask_refreshauth.client").stderr
+
+
+def test_it_starts_beside_an_httpx_that_has_no_auth_class(tmp_path):
+    (tmp_path / "httpx.py").touch()
+    code = (
+        f"sys.path.insert(0, {str(tmp_path)!r}); from flask_refreshauth.client import TokenAuth;"
+        "print(callable(TokenAuth('https://api.example', 'app')))"
+    )
+    done = run_without(code=code)
+    assert done.stdout == "True\n", done.stderr

@@ -1,6 +1,7 @@
 """The guard in the handlers of Flask-SocketIO."""
 
 import pytest
+from flask import request
 from flask_socketio import Namespace, SocketIO
 
 from flask_refreshauth import OAuthError, current_token, require_token, verify_request, verify_token
@@ -77,3 +78,25 @@ def test_handlers_that_only_look_protected_are_reported(app, socketio, caplog):
     assert "above @socketio.on for the event 'above'" in misplaced
     assert "does not cover the Socket.IO namespace '/'" in root
     assert "does not cover the Socket.IO namespace '/class'" in of_class
+
+
+def test_a_connection_is_refused_even_if_the_library_stops_naming_the_event(app, socketio):
+    @socketio.on("connect")
+    def connect(auth):
+        del request.event
+        verify_token("junk")
+
+    assert not socketio.test_client(app).is_connected()
+
+
+def test_handlers_that_cannot_be_listed_are_reported_and_views_stay_protected(
+    app, socketio, caplog
+):
+    @require_token
+    @app.get("/")
+    def misplaced():
+        return {}
+
+    del socketio.server.namespace_handlers
+    assert Api(app).request("GET", "/").status == 401
+    assert "cannot be found with this version of python-socketio" in caplog.text

@@ -15,16 +15,22 @@ def as_connection_refusal(error: OAuthError) -> OAuthError | None:
 
     Flask-SocketIO passes any other exception to the app's error handler, and then connects.
     """
-    exceptions = sys.modules.get("socketio.exceptions")
-    if exceptions is None or not has_request_context():
+    library = sys.modules.get("flask_socketio")
+    if library is None or not has_request_context() or not _may_be_connecting():
         return None
-    event = current_request().__dict__.get("event")
-    if not isinstance(event, dict) or event.get("message") != "connect":
-        return None
-    refusal: Any = _refusal_class(exceptions.ConnectionRefusedError)(error.error, error.description)
+    refusal: Any = _refusal_class(library.ConnectionRefusedError)(error.error, error.description)
     vars(refusal).update(vars(error), error_args={"message": error.description, "data": error.body})
     result: OAuthError = refusal
     return result
+
+
+def _may_be_connecting() -> bool:
+    """A Socket.IO event whose name cannot be read is treated as a connection, to be safe."""
+    attributes = vars(current_request())
+    event = attributes.get("event")
+    if isinstance(event, dict) and "message" in event:
+        return bool(event["message"] == "connect")
+    return "sid" in attributes and "namespace" in attributes
 
 
 @cache

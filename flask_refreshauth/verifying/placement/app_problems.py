@@ -110,7 +110,13 @@ def _hook_problems(app: Flask, hook: Hook) -> Iterator[str]:
 
 
 def _socket_io_problems(app: Flask) -> Iterator[str]:
-    functions, objects = socket_handlers_of(app)
+    if (found := socket_handlers_of(app)) is None:
+        yield (
+            "Misplaced guards on Socket.IO handlers cannot be found with this version of "
+            "python-socketio. Install an earlier version, or upgrade Flask-RefreshAuth."
+        )
+        return
+    functions, objects = found
     open_namespaces = {name for name, each in objects.items() if not hasattr(each, "on_connect")}
     for namespace, handlers in functions.items():
         if "connect" not in handlers and not all(map(needs_token, handlers.values())):
