@@ -2,12 +2,14 @@ PYTHON ?= python3
 VENV ?= .venv
 PORT ?= 5000
 SERVICE_PORT ?= 5001
+LOCK = requirements.lock
 
 BIN = $(VENV)/bin
+INSTALL = $(BIN)/python -m pip install --quiet --constraint $(LOCK)
 ISSUER = FLASK_REFRESHAUTH_ISSUER=http://127.0.0.1:$(PORT)
 SAMPLE = $(ISSUER) $(BIN)/flask --app sample_app
 
-.PHONY: run run-service test test-all lint bench
+.PHONY: run run-service test test-all lint bench lock
 
 run: $(VENV)/.has-sample
 	$(SAMPLE) seed
@@ -36,9 +38,18 @@ bench:
 	$(MAKE) VENV=.venv-bench .venv-bench/.has-bench .venv-bench/.has-postgres
 	.venv-bench/bin/python -m benchmarks $(ARGS)
 
+# Renews the lock with the newest versions that setup.cfg allows, for every Python from 3.10 on.
+lock: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --upgrade uv
+	echo setuptools | $(BIN)/uv pip compile setup.cfg - --quiet --no-config --all-extras --upgrade \
+	  --universal --python-version 3.10 --no-annotate \
+	  --custom-compile-command "make lock" --output-file $(LOCK)
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.has-%: setup.cfg | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+# An isolated build would ignore the lock, and fetch the newest setuptools.
+$(VENV)/.has-%: setup.cfg $(LOCK) | $(BIN)/python
+	$(INSTALL) setuptools
+	$(INSTALL) --no-build-isolation --editable ".[$*]"
 	@touch $@

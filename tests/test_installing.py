@@ -1,5 +1,6 @@
 """What a new user does first. These use the committed tree, and a package index."""
 
+import json
 import os
 import shutil
 import signal
@@ -11,9 +12,11 @@ from contextlib import ExitStack, contextmanager
 
 import pytest
 import requests
+from packaging.utils import canonicalize_name
 
 from .support.api import Api
 from .support.docs import blocks, shell
+from .support.package import locked
 from .support.servers import ROOT, wait_until
 
 pytestmark = pytest.mark.slow
@@ -38,8 +41,11 @@ def test_installed_outside_the_checkout_it_runs_the_main_job(clone, tmp_path, so
     shutil.copy(ROOT / "tests/support/main_job.py", tmp_path)
     shell(f"python -m venv venv && venv/bin/pip install '{requirement}'", tmp_path)
     shutil.rmtree(clone)
-    script = "venv/bin/flask setup && venv/bin/python main_job.py"
-    assert shell(script, tmp_path, FLASK_SECRET_KEY="secret") == "the main job ran\n"
+    script = "venv/bin/flask setup 2>&1 && venv/bin/python main_job.py 2>&1"
+    env = {"FLASK_SECRET_KEY": "secret", "PYTHONWARNINGS": "always::DeprecationWarning"}
+    logged, printed = shell(script, tmp_path, **env).splitlines()  # A warning would add lines.
+    assert logged.startswith("replay_detected ")
+    assert printed == "the main job ran"
 
 
 @contextmanager
@@ -79,4 +85,8 @@ def test_make_run_and_make_run_service_in_a_fresh_clone(clone):
         assert sample.call(tokens, "/logout", "POST").status == 204
         wait_until(lambda: service.call(tokens, "/report").status == 401)
     assert (clone / "instance/secret_key").exists()
+    pins = locked()
+    for each in json.loads(shell(".venv/bin/pip list --exclude-editable --format json", clone)):
+        if (name := canonicalize_name(each["name"])) != "pip":
+            assert pins[name] == f"=={each['version']}"
     assert shell("git status --porcelain", clone) == ""

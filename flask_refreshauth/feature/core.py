@@ -136,7 +136,7 @@ class Core:
         self.limits = services.throttle
         self.legacy_tokens = services.legacy_tokens
         self.users = Users(services)
-        self.clients = Clients(routes.server)
+        self.clients = Clients(services)
         self.sessions = Sessions(services)
         self.tokens = Tokens(routes.server, routes.blueprint)
 

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import sqlalchemy as sa
 from flask import Blueprint
+from joserfc.util import urlsafe_b64decode
 
 from ..clients.client import Client, StoredClient
 from ..clients.registry import UnknownClientError
@@ -32,7 +33,7 @@ from ..storage.records import Condition
 from ..storage.sessions import Details, SessionRow
 from ..users.identity import Identity, stamp_hash, subject_hash
 from ..verifying.resources import add_resource
-from ..verifying.tokens.jose import as_text, decode_segment, read_claims
+from ..verifying.tokens.jose import as_text, read_claims
 from ..verifying.tokens.loaded import LoadedCredentials
 from ..verifying.tokens.resource import ProtectedResource
 from ..verifying.tokens.verified_token import VerifiedToken
@@ -143,8 +144,8 @@ class Users:
 class Clients:
     """The OAuth clients. The methods that write leave the commit to the caller."""
 
-    def __init__(self, server: Server) -> None:
-        self._server, self._services = server, server.services
+    def __init__(self, services: Services) -> None:
+        self._services = services
 
     def find(self, client_id: str) -> StoredClient | None:
         """Return the client, even if it is disabled."""
@@ -406,12 +407,12 @@ class Tokens:
         """
         try:
             *signed, signature = text.encode("ascii").split(b".")
-            header, claims = (read_claims(decode_segment(part)) for part in signed)
+            header, claims = (read_claims(urlsafe_b64decode(part)) for part in signed)
             keys = self._verifier.revocation_cache
             keys.sync_if_due(clock.now())
             if (key := keys.find_key(as_text(header["kid"]))) is None:
                 return header, claims, None
-            is_signed = key.check_signature(b".".join(signed), decode_segment(signature))
+            is_signed = key.check_signature(b".".join(signed), urlsafe_b64decode(signature))
             return header, claims, is_signed and key.algorithm == header["alg"]
         except (TypeError, LookupError, RecursionError):
             raise ValueError("The text is not a JWT.") from None

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from joserfc.util import urlsafe_b64decode
+
 from ..common.errors import OAuthError
 from ..common.feed import TAGS_CLAIM
 from ..common.limits import MAX_TOKEN_LENGTH
@@ -9,7 +11,7 @@ from ..sessions.delegated import DELEGATED
 from ..verifying.guard.access_token import AccessToken
 from ..verifying.guard.checks import verify_request
 from ..verifying.guard.credentials import read_authorization
-from ..verifying.tokens.jose import UNREADABLE, decode_segment, read_claims
+from ..verifying.tokens.jose import UNREADABLE, read_claims
 from ..verifying.transport import current_request
 
 
@@ -50,6 +52,6 @@ def looks_delegated(text: str | None) -> bool:
     """
     try:
         payload = (text or "")[:MAX_TOKEN_LENGTH].encode("ascii").split(b".")[1]
-        return DELEGATED in read_claims(decode_segment(payload))[TAGS_CLAIM]
+        return DELEGATED in read_claims(urlsafe_b64decode(payload))[TAGS_CLAIM]
     except UNREADABLE:
         return False

@@ -7,6 +7,7 @@ from functools import lru_cache
 from urllib.parse import unquote, urlsplit
 
 from joserfc import jws
+from joserfc.util import urlsafe_b64decode
 
 from ...common import clock
 from ...common.errors import invalid_proof
@@ -18,7 +19,6 @@ from ..tokens.jose import (
     SignatureCheck,
     as_text,
     as_time,
-    decode_segment,
     import_public_key,
     read_claims,
     signature_check,
@@ -51,9 +51,9 @@ def accept_proof(
     try:
         header, payload, signature = proof.strip().encode("ascii").split(b".")
         check_signature, thumbprint = _read_header(header)
-        if not check_signature(header + b"." + payload, decode_segment(signature)):
+        if not check_signature(header + b"." + payload, urlsafe_b64decode(signature)):
             raise invalid_proof("The DPoP proof's signature is wrong.")
-        claims = read_claims(decode_segment(payload))
+        claims = read_claims(urlsafe_b64decode(payload))
         proof_id, issued_at = as_text(claims["jti"]), as_time(claims["iat"])
         if claims["htm"] != method or not _is_one_of(as_text(claims["htu"]), urls):
             raise invalid_proof("The DPoP proof is for another method or URL.")

@@ -13,7 +13,6 @@ from cryptography.hazmat.primitives.hashes import SHA256
 from joserfc import jws
 from joserfc.errors import JoseError
 from joserfc.jwk import ECKey, OKPKey, RSAKey
-from joserfc.util import urlsafe_b64decode
 
 from ...common.feed import Jwk
 
@@ -78,13 +77,6 @@ def _check_es256(key: EllipticCurvePublicKey, message: bytes, signature: bytes) 
     except InvalidSignature:
         return False
     return True
-
-
-def decode_segment(segment: bytes) -> bytes:
-    """Decode base64url without padding (RFC 7515 2). Each value has only one valid encoding."""
-    if b"=" in segment:  # joserfc 1.6 accepts padding.
-        raise ValueError("the segment is padded")
-    return urlsafe_b64decode(segment)
 
 
 def read_claims(payload: bytes) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from joserfc import jws
+from joserfc.util import urlsafe_b64decode
 
 from ...common import clock
 from ...common.credentials import PREFIX, CredentialKind, prefix_of
@@ -14,7 +15,7 @@ from ...common.findings import Finding
 from ...common.limits import MAX_TOKEN_LENGTH
 from ...config import Settings
 from ..feed.revocation_cache import RevocationCache
-from .jose import UNREADABLE, as_text, as_time, decode_segment, read_claims
+from .jose import UNREADABLE, as_text, as_time, read_claims
 from .loaded import LoadedCredentials
 from .resource import ProtectedResource
 from .verified_token import VerifiedToken as VerifiedToken
@@ -137,10 +138,10 @@ class Verifier:
         try:
             # RFC 8725 3.1: the key determines the algorithm, and the token's header must match.
             if algorithm != key.algorithm or not key.check_signature(
-                header + b"." + payload, decode_segment(signature)
+                header + b"." + payload, urlsafe_b64decode(signature)
             ):
                 raise invalid_token("The access token's signature is wrong.")
-            return self._read(decode_segment(payload), key_id, now)
+            return self._read(urlsafe_b64decode(payload), key_id, now)
         except UNREADABLE:
             raise invalid_token("The access token is malformed.") from None
 
