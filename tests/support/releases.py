@@ -7,7 +7,7 @@ import zipfile
 from .servers import ROOT
 
 # The commit of each release, by the format that it stores. The newest is last.
-RELEASES = {"format_1": "3923e9c", "format_2": "2236e53"}
+RELEASES = {"format_1": "3923e9c", "format_2": "2236e53", "format_3": "d960533"}
 
 
 class NoHistoryError(Exception):

@@ -12,7 +12,7 @@ from flask_refreshauth.common import clock
 from tests.support.live import LiveServer
 from tests.support.proofs import sha256_base64
 
-CLIENT_ID, SECRET = "our client", "a secret: with+odd%characters"
+CLIENT_ID, SECRET = "our client", "a secret: with+odd%/characters="
 DISCOVERY = "/.well-known/openid-configuration"
 
 
