@@ -78,6 +78,8 @@ class ClientAssertion(JWTBearerClientAssertion):
     def verify_claims(self, claims: dict[str, Any]) -> None:
         """This replaces Authlib's check, which reads the real time and allows any lifetime."""
         now = clock.now()
+        for name in claims.keys() & {"iat", "nbf"}:
+            as_time(claims[name])  # joserfc 1.7 accepts true and NaN.
         jwt.JWTClaimsRegistry(
             now=int(now),
             leeway=_LEEWAY,

@@ -84,7 +84,11 @@ def test_wrong_assertions_are_refused(site, api, caplog):
         assertion(aud=["http://localhost", []]),
         assertion(exp=now - 61),
         assertion(exp=now + 4000),
-        assertion(exp=float("nan")),
+        *(
+            assertion(**{name: value})
+            for name in ("exp", "iat", "nbf")
+            for value in (float("nan"), True)
+        ),
         assertion(nbf=now + 100),
         *("x", "..", "e30.e30.e30", "W10.W10.", "\u00e9.\u00e9.\u00e9"),
     ]
