@@ -70,6 +70,12 @@ else:
     def __getattr__(name: str) -> object:
         if name not in _MODULES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        if name in ("RefreshAuth", "RemoteAuth"):
+            # This comes first, because the import could fail with an error that explains nothing.
+            from .internals import versions
+
+            is_issuer = name == "RefreshAuth"
+            versions.require_versions(versions.FOR_ISSUER if is_issuer else versions.FOR_GUARDS)
         value = globals()[name] = getattr(import_module(_MODULES[name], __name__), name)
         return value
 

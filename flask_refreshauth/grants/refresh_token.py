@@ -80,7 +80,10 @@ class RefreshTokenGrant(Grant, rfc6749.RefreshTokenGrant):
         return self.services.rotator.renew(credential.attempt, scope)
 
     def authenticate_user(self, refresh_token: _Credential) -> Identity | None:
-        """Return the token's user, or None if the user is gone or has a new stamp."""
+        """Return the token's user, or None if the user is gone or has a new stamp.
+
+        A refresh does not call this. ``renew`` loads the user itself, again after each lost race.
+        """
         users = self.services.users
         if refresh_token.attempt is None:
             loaded = users.read_legacy_token(refresh_token.text)

@@ -2,7 +2,3 @@
 
 This package does not import the code that issues tokens, SQLAlchemy or Authlib.
 """
-
-from ..internals.versions import require_supported
-
-require_supported("Flask", "Werkzeug", "joserfc", "Flask-RESTful", "Flask-RESTX", "Flask-SocketIO")

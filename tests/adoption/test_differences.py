@@ -1,26 +1,11 @@
 """What the guide tells an app to expect before it moves."""
 
-import configparser
-from pathlib import Path
-
 import pytest
 
 from flask_refreshauth import ConfigurationError, Identity, require_token
 
 from ..support.api import Api
 from ..support.app import SECRET_KEY
-
-ROOT = Path(__file__).parents[2]
-
-
-def test_the_guide_names_the_real_minimum_versions():
-    setup = configparser.ConfigParser()
-    setup.read(ROOT / "setup.cfg")
-    lowest = dict(each.split(">=") for each in setup["options"]["install_requires"].split())
-    lowest["Python"] = setup["options"]["python_requires"].removeprefix(">=")
-    guide = next(ROOT.glob("docs/**/moving-an-existing-app.md")).read_text()
-    for name in ("Python", "Flask", "Werkzeug", "SQLAlchemy", "Flask-SQLAlchemy"):
-        assert f" {name} {lowest[name]}" in guide
 
 
 def test_a_process_with_another_secret_key_cannot_issue_tokens(api, make_site):

@@ -7,7 +7,7 @@ import sys
 import pytest
 from packaging.utils import canonicalize_name
 
-from flask_refreshauth.internals.versions import SUPPORTED
+from flask_refreshauth.internals.versions import FOR_ISSUER
 
 from ..support.package import declared, foreign_subclasses, locked
 from ..support.servers import ROOT
@@ -32,11 +32,12 @@ def test_the_lock_names_no_index():
     assert "--" not in text
 
 
-def test_the_check_at_start_up_agrees_with_setup_cfg():
-    for name, (first, beyond) in SUPPORTED.items():
+def test_the_check_at_start_up_agrees_with_setup_cfg_and_the_guide():
+    guide = (ROOT / "docs/guides/upgrading.md").read_text()
+    for name, (oldest, too_new) in FOR_ISSUER.items():
         allowed = declared()[canonicalize_name(name)]
-        assert f"{bound(allowed, '>=')}.".startswith(f"{first}."), name
-        assert bound(allowed, "<") == beyond, name
+        assert (bound(allowed, ">="), bound(allowed, "<")) == (oldest, too_new), name
+        assert f"| {name} | {oldest} | {too_new} |" in guide
 
 
 def test_every_library_that_we_subclass_has_an_upper_bound():
@@ -64,14 +65,14 @@ def start(tmp_path):
 @pytest.mark.parametrize(
     ("name", "library", "version"),
     [
-        ("RefreshAuth", "Authlib", "1.7.2"),
+        ("RefreshAuth", "Authlib", "1.9.2"),
         ("RefreshAuth", "SQLAlchemy", "2.2.0b1"),
         ("RefreshAuth", "Flask", "3.2.0"),
         ("RemoteAuth", "Werkzeug", "3.10.0"),
         ("RemoteAuth", "joserfc", "2.0"),
-        ("require_token", "Flask-SocketIO", "5.3.0"),
-        ("require_token", "Flask-RESTX", "2"),
-        ("require_token", "Flask-RESTful", "0.4.0"),
+        ("RemoteAuth", "Flask-SocketIO", "5.6.0"),
+        ("RemoteAuth", "Flask-RESTX", "2.dev0"),
+        ("RefreshAuth", "Flask-RESTful", "0.4.0"),
     ],
 )
 def test_an_untested_version_is_refused_at_start_up(start, name, library, version):
@@ -80,9 +81,10 @@ def test_an_untested_version_is_refused_at_start_up(start, name, library, versio
     assert f'{version}. Run pip install "{library}>=' in error
 
 
-def test_the_refusal_comes_before_an_import_that_would_fail(start, tmp_path):
-    (tmp_path / "authlib.py").touch()
-    assert "not been tested with Authlib 1.11.0" in start("RefreshAuth", "Authlib", "1.11.0")
+@pytest.mark.parametrize("library", ["Authlib", "Flask", "joserfc", "SQLAlchemy", "Werkzeug"])
+def test_the_refusal_comes_before_an_import_that_would_fail(start, tmp_path, library):
+    (tmp_path / f"{library.lower()}.py").touch()
+    assert f"not been tested with {library} 9.0" in start("RefreshAuth", library, "9.0")
 
 
 @pytest.mark.parametrize(

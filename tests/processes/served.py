@@ -5,7 +5,6 @@ import os
 import time
 
 import sqlalchemy as sa
-from gevent import monkey
 
 from ..support.app import Site, served_service
 
@@ -55,6 +54,8 @@ def service():
 
 
 def _with_patch_report(app):
+    from gevent import monkey  # The fast tests collect this module without gevent.
+
     at_import = monkey.is_module_patched("threading")
 
     @app.get("/patched")

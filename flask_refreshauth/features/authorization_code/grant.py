@@ -89,6 +89,7 @@ class AuthorizationCodeGrant(Grant, rfc6749.AuthorizationCodeGrant):
         return self.state.redeem(row, self.stored_client, self.caller)
 
     def authenticate_user(self, authorization_code: _Code) -> Identity | None:
+        """Return the code's user. In a token request, ``redeem`` loads the user itself."""
         return self.state.store.user_of(authorization_code.row)
 
     def delete_authorization_code(self, authorization_code: _Code) -> None:
