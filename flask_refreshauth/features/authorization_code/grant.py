@@ -7,10 +7,9 @@ from authlib.oauth2 import OAuth2Request, rfc6749
 from authlib.oauth2.rfc7636 import CodeChallenge
 
 from ...feature.core import Identity, Login
-from ...feature.grants import AuthlibClient, Grant
+from ...feature.grants import AUTHORIZATION_RESTRICTIONS, AuthlibClient, Grant
 from ...feature.storage import Pending
 from .codes import AuthorizationCodes
-from .validation import RESTRICTIONS
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,7 @@ class _CodeChallenge(CodeChallenge):
 
 class AuthorizationCodeGrant(Grant, rfc6749.AuthorizationCodeGrant):
     PARAMETERS = ("code", "code_verifier", "redirect_uri")
-    RESTRICTIONS = RESTRICTIONS  # Some clients repeat their authorization request.
+    RESTRICTIONS = AUTHORIZATION_RESTRICTIONS  # Some clients repeat their authorization request.
     CALLBACKS = ("browser_user_loader", "identity_loader")
 
     state: AuthorizationCodes

@@ -8,7 +8,6 @@ from ...feature.core import Core
 from .hooks import Authorization, AuthorizationHooks
 
 PKCE_PARAMETERS = ("code_challenge", "code_challenge_method")
-RESTRICTIONS = ("code_challenge", "max_age", "acr_values")  # Only some grants honour these.
 AUTHORIZATION_PARAMETERS = (
     "response_type",
     "response_mode",

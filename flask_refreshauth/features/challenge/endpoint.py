@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 from ...feature import OAuthError, invalid_request
 from ...feature.core import Caller, Core, Hooks, Login, StoredClient
+from ...feature.grants import AUTHORIZATION_RESTRICTIONS
 from ...feature.storage import Pending, ShortLived
 from ...feature.web import Call
 from ..authorization_code.codes import AuthorizationCodes
 from ..authorization_code.hooks import Authorization
-from ..authorization_code.validation import PKCE_PARAMETERS, RESTRICTIONS, validate
+from ..authorization_code.validation import PKCE_PARAMETERS, validate
 
 Body = Mapping[str, object]
 
@@ -77,7 +78,7 @@ class ChallengeEndpoint(Hooks):
                 "Only first_party clients and those with the password grant may use this route.",
             )
         call.check_origin(client)
-        attempt = Attempt(call, client, call.caller(client, *RESTRICTIONS))
+        attempt = Attempt(call, client, call.caller(client, *AUTHORIZATION_RESTRICTIONS))
         if text is not None:
             if store is None or row is None or not row.is_for(client):
                 raise invalid_session()
